@@ -22,9 +22,7 @@ def is_calendar(name: str) -> bool:
 @lru_cache(maxsize=32)
 def _exchange(name: str, first_year: int, last_year: int) -> Any:
     try:
-        return exchange_calendars.get_calendar(
-            name, start=date(first_year, 1, 1), end=date(last_year, 12, 31)
-        )
+        return exchange_calendars.get_calendar(name, start=date(first_year, 1, 1), end=date(last_year, 12, 31))
     except (ValueError, OverflowError, exchange_calendars.errors.CalendarError) as error:
         raise InputError(
             f"The calendar {name} does not cover {first_year} to {last_year}. Check the date and the calendar."
@@ -33,9 +31,7 @@ def _exchange(name: str, first_year: int, last_year: int) -> Any:
 
 def trading_days(name: str, first: date, last: date) -> Days:
     """Return the trading days from `first` to `last`, both included."""
-    days: Days = (
-        _exchange(name, first.year, max(first, last).year).sessions.to_numpy().astype("datetime64[D]")
-    )
+    days: Days = _exchange(name, first.year, max(first, last).year).sessions.to_numpy().astype("datetime64[D]")
     return days[(days >= np.datetime64(first)) & (days <= np.datetime64(last))]
 
 

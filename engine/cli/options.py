@@ -1,0 +1,54 @@
+"""Options that several commands share."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+import typer
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f'"{text}" is not a date. Write it as 2026-12-18.') from None
+
+
+def day_option(*names: str, help: str) -> Any:
+    return typer.Option(*names, parser=_day, metavar="DATE", help=help)
+
+
+_EVERYWHERE, _READING, _CLUSTER = "Every command", "Reading files", "Cluster"
+
+Db = Annotated[
+    str,
+    typer.Option("--db", envvar="REBALANCE_DB", help="A SQLAlchemy URL or a SQLite file.", rich_help_panel=_EVERYWHERE),
+]
+User = Annotated[
+    str | None,
+    typer.Option(
+        "--user", envvar="REBALANCE_USER", help="Who acts; the login name by default.", rich_help_panel=_EVERYWHERE
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.", rich_help_panel=_EVERYWHERE)]
+
+BookName = Annotated[str, typer.Option("--book", help="The book's name.")]
+RunId = Annotated[int, typer.Argument(metavar="RUN", help="The run's number.")]
+Reason = Annotated[str, typer.Option("--reason", help="Why; it goes into the audit trail.")]
+
+DateOrder = Annotated[
+    Literal["dmy", "mdy"] | None, typer.Option(help="How to read a date like 03/04/2026.", rich_help_panel=_READING)
+]
+DecimalMark = Annotated[
+    Literal[".", ","] | None,
+    typer.Option("--decimal", help="The decimal mark, for a number like 1.200.", rich_help_panel=_READING),
+]
+Encoding = Annotated[str | None, typer.Option(help="The text's code page, such as cp1252.", rich_help_panel=_READING)]
+SheetName = Annotated[str | None, typer.Option("--sheet", help="The workbook's sheet.", rich_help_panel=_READING)]
+Account = Annotated[str | None, typer.Option(help="The account, in a file with several.", rich_help_panel=_READING)]
+
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="An existing Dask cluster.", rich_help_panel=_CLUSTER)
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Start a local cluster of N workers.", rich_help_panel=_CLUSTER)
+]

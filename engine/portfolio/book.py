@@ -1,0 +1,123 @@
+"""A book's settings, checked once on the way in."""
+
+import re
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from engine.errors import InputError
+from engine.portfolio.calendar import is_calendar
+
+Level = Literal["sector", "industry", "sub_industry"]
+_Share = Annotated[float, Field(gt=0, le=1)]
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Limits(_Settings):
+    max_weight: _Share
+    """ξ: the largest position, as a share of the investment."""
+    max_position_addv: _Share
+    """ξ′: the largest position, as a share of the name's ADDV."""
+    max_trade_addv: _Share
+    """ξ̃: the largest trade in a day, as a share of the name's ADDV."""
+    min_order: float = Field(default=0.0, ge=0)
+
+
+class Universe(_Settings):
+    size: int | None = Field(default=None, gt=0)
+    window: int = Field(default=21, ge=2, le=1260)
+
+
+class Neutrality(_Settings):
+    groups: Level | None = None
+    styles: list[str] = []
+
+    @field_validator("styles")
+    @classmethod
+    def _each_once(cls, styles: list[str]) -> list[str]:
+        names = [style.strip().lower() for style in styles]
+        if "" in names or len(set(names)) < len(names):
+            raise ValueError("name each style once")
+        return names
+
+
+class Costs(_Settings):
+    linear_bps: float = Field(default=0.0, ge=0, le=10_000)
+    impact: float = Field(default=0.0, ge=0, le=1_000)
+
+
+class Checks(_Settings):
+    min_coverage: float = Field(default=0.9, ge=0, le=1)
+    max_missing_alpha: _Share = 0.05
+    max_price_move: _Share = 0.35
+
+
+class Review(_Settings):
+    four_eyes: bool = False
+
+
+class Book(_Settings):
+    name: str
+    investment: float = Field(ge=1, le=1e13)
+    """I: long plus short, in dollars."""
+    calendar: str = "XNYS"
+    limits: Limits
+    universe: Universe = Universe()
+    neutrality: Neutrality = Neutrality()
+    costs: Costs = Costs()
+    checks: Checks = Checks()
+    review: Review = Review()
+
+    @field_validator("name")
+    @classmethod
+    def _readable(cls, name: str) -> str:
+        if not (name.isprintable() and re.fullmatch(r"\S(.{0,62}\S)?", name)):
+            raise ValueError("use 1 to 64 printable characters, with no space at either end")
+        return name
+
+    @field_validator("calendar")
+    @classmethod
+    def _known(cls, calendar: str) -> str:
+        if not is_calendar(calendar):
+            raise ValueError("use an exchange's code, such as XNYS, XLON or XTKS")
+        return calendar
+
+
+def parse_book(settings: Mapping[str, Any], where: str) -> Book:
+    """Check a book's settings. The error names every key that is wrong, and `where` they came from."""
+    try:
+        return Book.model_validate(dict(settings))
+    except ValidationError as error:
+        faults = " ".join(_describe(fault) for fault in error.errors())
+        raise InputError(f"{where}: {faults}") from None
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    key, value = ".".join(map(str, fault["loc"])), fault["input"]
+    match fault["type"]:
+        case "missing":
+            return f"{key} is missing; add it."
+        case "extra_forbidden":
+            keys = {full.rpartition(".")[2]: full for full in _keys(Book)}
+            near = get_close_matches(str(fault["loc"][-1]), keys, n=1)
+            return f"{key} is not a setting; " + (f"did you mean {keys[near[0]]}?" if near else "remove it.")
+        case "less_than_equal" if fault["ctx"]["le"] == 1 and not key.endswith("max_price_move"):
+            return f"{key} is {value}, but it is a fraction, at most 1; for {value}% write {value / 100:g}."
+        case "model_type":
+            return f"{key} must be a section: [{key}]."
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    return f"{key} is {value!r}; {reason}."
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    keys = []
+    for name, field in model.model_fields.items():
+        keys.append(name)
+        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
+            keys += [f"{name}.{key}" for key in _keys(field.annotation)]
+    return keys

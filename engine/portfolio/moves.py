@@ -1,0 +1,124 @@
+"""How each price moved from one good bar to the next, and which moves put a name in doubt."""
+
+from dataclasses import dataclass
+from datetime import date
+from math import log
+
+import numpy as np
+
+from engine.portfolio.actions import Actions
+from engine.portfolio.arrays import Floats, Indices, Mask
+from engine.portfolio.bars import Bars
+
+MAX_FACTOR_STEP = log(1.2)
+"""A larger step in close / adj_close is a split, a spin-off or an error, and not an ordinary dividend."""
+
+_UNMISTAKABLE = 0.15
+"""An action this large, as a log ratio, stands out from a day's ordinary move."""
+
+
+@dataclass(frozen=True)
+class Close:
+    day: date
+    price: float
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A move that no action explains, on a day that the name was held: the share count may be wrong."""
+
+    day: date
+    before: Close
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Log moves since each name's previous good bar, shaped like the bars; NaN where there is none."""
+
+    bars: Bars
+    latest: Indices
+    """The row of the latest good bar up to each row, or −1."""
+    adjusted: Floats
+    """What a holder earned."""
+    unexplained: Floats
+    """The move of the raw close that is left once the loaded actions are taken out."""
+    stepped: Mask
+    """Where close / adj_close stepped, and the loaded actions do not account for it."""
+
+    @property
+    def returns(self) -> Floats:
+        """Daily log returns, from the second day on. None spans a gap."""
+        return np.where(np.isnan(self.bars.close[:-1]), np.nan, self.adjusted[1:])
+
+    def close_at(self, row: int, column: int) -> Close | None:
+        """Return a name's last good close up to a row."""
+        found = int(self.latest[row, column])
+        return Close(self.bars.day(found), float(self.bars.close[found, column])) if found >= 0 else None
+
+    def close_before(self, row: int, column: int, threshold: float) -> Close:
+        """Return the last close before a move, or before the first of several in a row."""
+        while (
+            max(abs(self.adjusted[row, column]), abs(self.unexplained[row, column])) > threshold
+            or (self.stepped[row, column])
+        ):
+            row = int(self.latest[row - 1, column])
+        return Close(self.bars.day(row), float(self.bars.close[row, column]))
+
+    def doubts(self, threshold: float) -> list[tuple[str, Doubt]]:
+        """List the moves that would put a holder's share count in doubt, oldest first."""
+        cells = np.argwhere((np.abs(self.unexplained) > threshold) | self.stepped).tolist()
+        return [
+            (self.bars.symbols[column], Doubt(self.bars.day(row), self.close_before(row, column, threshold)))
+            for row, column in cells
+        ]
+
+
+def measure_moves(bars: Bars, actions: Actions) -> Moves:
+    """Take returns from `adj_close` where the vendor has applied an action, and from the action where not."""
+    bars = bars.renamed(actions)
+    rows = np.arange(len(bars.days))[:, None]
+    latest = np.maximum.accumulate(np.where(np.isnan(bars.close), -1, rows), axis=0)
+    raw, vendor = _log_changes(bars.close, latest), _log_changes(bars.adj_close, latest)
+    vendor = np.where(np.isnan(vendor), raw, vendor)
+    step = vendor - raw
+    stepped = np.abs(step) > MAX_FACTOR_STEP
+    for cell, effect in _effects(bars, actions, latest).items():
+        raw[cell] += effect
+        stepped[cell] &= abs(step[cell] - effect) > MAX_FACTOR_STEP
+        in_adj_close = abs(step[cell] - effect) < abs(step[cell])
+        in_close = abs(effect) > _UNMISTAKABLE and abs(vendor[cell]) < abs(raw[cell])
+        if not (in_adj_close or in_close):
+            vendor[cell] = raw[cell]
+    return Moves(bars, latest, adjusted=vendor, unexplained=raw, stepped=stepped)
+
+
+def _log_changes(prices: Floats, latest: Indices) -> Floats:
+    before = prices[:-1].copy()
+    rows, columns = np.nonzero(np.isnan(before) & ~np.isnan(prices[1:]))
+    before[rows, columns] = prices[latest[rows, columns].clip(min=0), columns]
+    changes = np.full_like(prices, np.nan)
+    np.log(prices[1:] / before, out=changes[1:])
+    return changes
+
+
+def _effects(bars: Bars, actions: Actions, latest: Indices) -> dict[tuple[int, int], float]:
+    """Return how far the loaded actions lower the log of a close, at the first bar that shows them."""
+    effects: dict[tuple[int, int], float] = {}
+    last = bars.day(-1)
+    priced = [action for action in actions.between(bars.day(0), last) if action.kind in ("split", "distribution")]
+    if not priced:
+        return effects
+    columns = bars.symbols.get_indexer([actions.subject_on(last, action) for action in priced])  # type: ignore[arg-type]
+    firsts = np.searchsorted(bars.days, np.array([action.day for action in priced], dtype="datetime64[D]"))
+    for action, first, column in zip(priced, firsts.tolist(), columns.tolist(), strict=True):
+        before = latest[first - 1, column]
+        if column < 0 or before < 0 or latest[-1, column] < first:
+            continue
+        cell = (first + int(np.argmax(latest[first:, column] >= first)), column)
+        so_far = effects.get(cell, 0.0)
+        if action.kind == "split":
+            effects[cell] = so_far + log(action.ratio)
+        else:
+            paid = float(action.value) * np.exp(so_far) / bars.close[before, column]
+            effects[cell] = so_far - log(max(1 - paid, 1e-9))
+    return effects

@@ -1,0 +1,108 @@
+"""What a trader should know about a proposal before signing it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.errors import count, some
+from engine.portfolio.arrays import Floats
+from engine.portfolio.inputs import Inputs
+from engine.portfolio.regression import Regression
+from engine.portfolio.sheet import Sheet
+from engine.portfolio.universe import TOO_SMALL
+from engine.solver import Result
+
+_NEUTRAL = 1e-9
+_FEW_BEAT_THE_COST = 0.25
+_NAMES_LISTED = 25
+
+
+@dataclass(frozen=True)
+class Notice:
+    kind: str
+    text: str
+
+
+def about_result(inputs: Inputs, regression: Regression, result: Result, hedge: Floats) -> Iterator[Notice]:
+    """Say where the result falls short of a neutral book of the full size, and why."""
+    sheet = regression.sheet
+    if not result.neutral:
+        yield Notice("not neutral", _not_neutral(inputs, sheet, result))
+    if inputs.liquidate:
+        left = result.gross * regression.investment
+        rest = f"${left:,.0f} stays, held by the trade caps and freezes" if left >= 0.5 else "nothing stays"
+        yield Notice("size", f"The book is being liquidated: after these orders {rest}.")
+        return
+    if not result.has_signal:
+        yield Notice("size", "The names that can trade carry no signal, so the book comes as near flat as it can.")
+    elif result.status != "optimal":
+        yield Notice("size", _off_target(regression, result))
+    beat_the_cost = (np.abs(sheet.alpha - hedge)[sheet.universe] > sheet.costs.linear).mean()
+    if sheet.costs.linear and result.gamma and beat_the_cost < _FEW_BEAT_THE_COST:
+        yield Notice(
+            "costs",
+            f"The alphas are small beside the costs: only {beat_the_cost:.0%} of the universe earns more than "
+            f"{inputs.book.costs.linear_bps:g} bp, so the book is concentrated in those names. "
+            "Check that the alphas are expected returns, as fractions.",
+        )
+
+
+def _not_neutral(inputs: Inputs, sheet: Sheet, result: Result) -> str:
+    groups = inputs.listing.labels[np.unique(sheet.group)]
+    by_group, by_style = result.exposures[: len(groups)], result.exposures[len(groups) :]
+    investment, parts = inputs.book.investment, []
+    if abs(by_group.sum()) > _NEUTRAL:
+        parts.append(f"the book is net {by_group.sum() * investment:+,.0f} dollars")
+    worst = [place for place in np.argsort(-np.abs(by_group)) if abs(by_group[place]) > _NEUTRAL]
+    if worst and inputs.book.neutrality.groups:
+        sizes = (f"{groups[place]} {by_group[place] * investment:+,.0f}" for place in worst)
+        parts.append(f"groups are net, in dollars, {some(sizes)}")
+    scales = np.abs(sheet.loadings).max(axis=0, initial=0.0)
+    styles = zip(inputs.book.neutrality.styles, by_style, scales, strict=False)
+    if stuck := [f"{name} {exposure:+.3g}" for name, exposure, scale in styles if abs(exposure) > _NEUTRAL * scale]:
+        parts.append(
+            f"styles are out of reach ({some(stuck)}), so nearly every name is on a bound and the alphas have no say"
+        )
+    return f"The limits leave the book not neutral: {'; '.join(parts)}."
+
+
+def _off_target(regression: Regression, result: Result) -> str:
+    sheet = regression.sheet
+    size = f"Gross is {result.gross:.1%} of the investment (${result.gross * regression.investment:,.0f})"
+    if result.status == "above_target":
+        return f"{size}, above target: the limits on trading let it come down no faster."
+    if (sheet.costs.linear or sheet.costs.impact.any()) and (
+        (free := regression.solve(with_costs=False).gross) > 1.02 * result.gross
+    ):
+        return f"{size}, below target. The costs are the cause: without them it would reach {free:.1%}."
+    stopped_by = np.where(result.at_upper, sheet.bounds.upper_cause, sheet.bounds.lower_cause)
+    if (stopped_by[result.at_upper | result.at_lower] == "max_trade_addv").any():
+        return f"{size}, below target. The limits are the cause: the trade cap lets the book be built only in stages."
+    return f"{size}, below target. The limits are the cause: the position caps allow no more."
+
+
+def about_names(inputs: Inputs, sheet: Sheet) -> Iterator[Notice]:
+    """Say which names are frozen, unwound, or kept out for want of data."""
+    for name, freezes in sheet.freezes.items():
+        yield Notice("frozen", f"{sheet.symbol[name]} is frozen: {'; and '.join(map(str, freezes))}.")
+    if inputs.liquidate:
+        return
+    unwound = ~sheet.universe & ((sheet.bounds.lower != 0) | (sheet.bounds.upper != 0))
+    why = sheet.why_out[sheet.places]
+    for reason in dict.fromkeys(why[unwound]):
+        symbols = sheet.symbol[unwound & (why == reason)]
+        text = f"Unwinding {count(len(symbols), 'name')} outside the universe ({reason})"
+        yield Notice("unwind", f"{text}: {some(symbols, _NAMES_LISTED)}.")
+    if len(stuck := sheet.symbol[(sheet.addv == 0) & ~np.isnan(inputs.market.close[sheet.places])]):
+        yield Notice("unwind", f"Held with no volume in the window, so no trade is allowed: {some(stuck)}.")
+    with_alpha = np.flatnonzero(~np.isnan(inputs.alpha))
+    why = sheet.why_out[with_alpha]
+    for reason in sorted(set(why) - {"", TOO_SMALL}):
+        left_out = with_alpha[why == reason]
+        symbols = inputs.market.symbols[left_out[:5]]
+        more = ", …" if len(left_out) > len(symbols) else "."
+        yield Notice(
+            "left out",
+            f"Left out {count(len(left_out), 'name')} with an alpha ({reason}): {some(symbols)}{more}",
+        )

@@ -1,0 +1,215 @@
+"""The one gate: labels are aligned, shapes and values checked, and nothing of the caller's is changed."""
+
+import sys
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from engine.errors import InputError, count, some
+from engine.solver.problem import Indices, Mask, Matrix, Problem, Vector
+
+ROUNDING = 1e-8
+"""How far a covariance may be from symmetric and positive, relative to its size."""
+
+
+def is_labelled(value: object) -> bool:
+    pandas = sys.modules.get("pandas")  # a caller who has not imported pandas has passed none of its objects
+    return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+
+
+class Gate:
+    """Reads each argument against `alpha`, which sets the number of names and their labels."""
+
+    def __init__(self, alpha: Any) -> None:
+        self.labels: Any = alpha.index if is_labelled(alpha) else None
+        self.alpha = _numbers("alpha", alpha)
+        if self.alpha.ndim != 1:
+            raise InputError(f"alpha must hold one number a name, but its shape is {self.alpha.shape}.")
+        if self.labels is not None:
+            _refuse_repeats("alpha", self.labels)
+        self.size = len(self.alpha)
+        self.require(np.isfinite(self.alpha), "alpha must be finite")
+
+    def problem(self, *, intercept: bool, **given: Any) -> Problem:
+        z = self.finite("regression_weights", given["regression_weights"], 1.0)
+        self.require(z > 0, "regression_weights must be positive")
+        lower, upper = self.bounds(given["lower"], given["upper"])
+        group, group_labels = self.groups(given["groups"], intercept)
+        loadings, scale = self.columns("loadings", given["loadings"])
+        return Problem(
+            alpha=self.alpha,
+            z=z,
+            held=self.finite("current", given["current"], 0.0),
+            lower=lower,
+            upper=upper,
+            cost=self.cost("cost", given["cost"]),
+            impact=self.cost("impact", given["impact"]),
+            group=group,
+            group_count=len(group_labels),
+            loadings=loadings,
+            scale=scale,
+            risk=self.risk(given["risk_loadings"], given["risk_covariance"]),
+            factors=(*group_labels, *_column_labels(given["loadings"], len(loadings))),
+        )
+
+    def require(self, holds: Mask, rule: str) -> None:
+        if np.count_nonzero(holds) < self.size:
+            places = np.flatnonzero(~holds)
+            names = f"position {some(places)}" if self.labels is None else some(self.labels[places])
+            raise InputError(f"{rule}, which fails for {count(len(places), 'name')}: {names}.")
+
+    def aligned(self, argument: str, value: Any) -> Any:
+        if self.labels is None or not is_labelled(value):
+            return value
+        return value.iloc[_positions(argument, value.index, "alpha", self.labels)]
+
+    def vector(self, argument: str, value: Any, default: float) -> Vector:
+        values = _numbers(argument, self.aligned(argument, default if value is None else value))
+        if values.ndim == 0:
+            return np.full(self.size, values)
+        if values.shape != (self.size,):
+            raise self.wrong_shape(argument, values.shape)
+        return values
+
+    def wrong_shape(self, argument: str, shape: tuple[int, ...]) -> InputError:
+        return InputError(f"{argument} has shape {shape}, but alpha has {count(self.size, 'name')}.")
+
+    def finite(self, argument: str, value: Any, default: float) -> Vector:
+        values = self.vector(argument, value, default)
+        self.require(np.isfinite(values), f"{argument} must be finite")
+        return values
+
+    def cost(self, argument: str, value: Any) -> Vector | None:
+        if value is None:
+            return None
+        values = self.finite(argument, value, 0.0)
+        self.require(values >= 0, f"{argument} must not be negative")
+        return values if values.any() else None
+
+    def bounds(self, lower: Any, upper: Any) -> tuple[Vector, Vector]:
+        lower, upper = self.vector("lower", lower, -np.inf), self.vector("upper", upper, np.inf)
+        self.require(lower < np.inf, "lower must be a number or -inf")
+        self.require(upper > -np.inf, "upper must be a number or inf")
+        self.require(lower <= upper, "lower must not exceed upper")
+        return lower, upper
+
+    def groups(self, value: Any, intercept: bool) -> tuple[Indices | None, list[Hashable]]:
+        """Number the groups in the order of their labels, or as they come where labels have no order."""
+        if value is None:
+            return (np.zeros(self.size, np.intp), ["intercept"]) if intercept else (None, [])
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            raise InputError(f"groups must hold one label a name, but it is {value!r}.")
+        value = self.aligned("groups", value)
+        labels = np.asarray(value) if hasattr(value, "__array__") else np.fromiter(value, object)
+        if labels.shape != (self.size,):
+            raise self.wrong_shape("groups", labels.shape)
+        if labels.dtype.kind in "iu" and self.size and 0 <= labels.min() <= labels.max() <= 4 * self.size:
+            labels = labels.astype(np.intp, copy=False)
+            occurs = np.bincount(labels) > 0
+            found: list[Any] = occurs.nonzero()[0].tolist()
+            return labels if len(found) == len(occurs) else (occurs.cumsum() - 1)[labels], found
+        return self.groups_of_any_type(labels.tolist())
+
+    def groups_of_any_type(self, labels: list[Hashable]) -> tuple[Indices, list[Hashable]]:
+        try:
+            found: list[Any] = list(dict.fromkeys(labels))
+        except TypeError as error:
+            raise InputError(f"groups must hold one hashable label a name: {error}.") from None
+        if not all(map(_is_label, found)):
+            self.require(np.array([_is_label(label) for label in labels]), "groups must not be missing")
+        with suppress(TypeError):
+            found = sorted(found)
+        number = {label: place for place, label in enumerate(found)}
+        return np.fromiter(map(number.__getitem__, labels), np.intp, self.size), found
+
+    def columns(self, argument: str, value: Any) -> tuple[Matrix, Vector]:
+        """Return a row for each column given, and the largest size in each (1 where that is 0)."""
+        if value is None:
+            return np.zeros((0, self.size)), np.zeros(0)
+        values = _numbers(argument, self.aligned(argument, value))
+        if values.ndim not in (1, 2) or len(values) != self.size:
+            raise self.wrong_shape(argument, values.shape)
+        rows = np.ascontiguousarray(np.atleast_2d(values.T))
+        scale = np.maximum(rows.max(axis=1, initial=0), -rows.min(axis=1, initial=0))
+        if not np.isfinite(scale).all():
+            self.require(np.logical_and.reduce(np.isfinite(rows)), f"{argument} must be finite")
+        return rows, scale + (scale == 0)
+
+    def risk(self, loadings: Any, covariance: Any) -> Matrix:
+        """Return Bᵀ = Φ^½ Ωᵀ, with a row for each direction in which Φ is not singular."""
+        if (loadings is None) != (covariance is None):
+            raise InputError("risk_loadings and risk_covariance go together: give both or neither.")
+        rows, _ = self.columns("risk_loadings", loadings)
+        if covariance is None:
+            return rows
+        if all(is_labelled(table) and table.ndim == 2 for table in (loadings, covariance)):
+            _refuse_repeats("risk_loadings", loadings.columns)
+            places = (_positions("risk_covariance", a, "risk_loadings", loadings.columns) for a in covariance.axes)
+            covariance = covariance.iloc[tuple(places)]
+        return _square_root(np.atleast_2d(_numbers("risk_covariance", covariance)), len(rows)) @ rows
+
+
+def _numbers(argument: str, value: Any) -> Vector:
+    try:
+        values = value.to_numpy(na_value=np.nan) if is_labelled(value) else np.asarray(value)
+        if values.dtype.kind in "cmM":
+            raise TypeError(f"its type is {values.dtype}")
+        return np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{argument} must hold real numbers: {error}.") from None
+
+
+def _is_label(label: object) -> bool:
+    try:
+        return label is not None and bool(label == label)
+    except TypeError:  # pandas.NA has no truth value
+        return False
+
+
+def _column_labels(loadings: Any, columns: int) -> Iterable[Hashable]:
+    if is_labelled(loadings) and loadings.ndim == 2:
+        return list(loadings.columns)
+    if is_labelled(loadings) and loadings.name is not None:
+        return [loadings.name]
+    return [f"loadings[{column}]" for column in range(columns)]
+
+
+def _refuse_repeats(argument: str, labels: Any) -> None:
+    if not labels.is_unique:
+        raise InputError(f"{argument} repeats labels: {some(labels[labels.duplicated()].unique())}.")
+
+
+def _positions(argument: str, labels: Any, leader: str, wanted: Any) -> Any:
+    """Find each wanted label. One too many is refused as well, since it may be a position left out."""
+    if labels.equals(wanted):
+        return slice(None)
+    _refuse_repeats(argument, labels)
+    places = labels.get_indexer(wanted)
+    if (places < 0).any():
+        raise InputError(f"{argument} lacks labels that {leader} has: {some(wanted[places < 0])}.")
+    if len(labels) > len(wanted):
+        raise InputError(f"{argument} has labels that {leader} lacks: {some(labels.delete(places))}.")
+    return places
+
+
+def _square_root(covariance: Matrix, factors: int) -> Matrix:
+    """Return R with RᵀR = Φ. It goes through the correlations, so that no factor's units hide another."""
+    if covariance.shape != (factors, factors):
+        raise InputError(
+            f"risk_covariance has shape {covariance.shape}, but risk_loadings has {count(factors, 'column')}."
+        )
+    if not np.isfinite(covariance).all():
+        raise InputError("risk_covariance must be finite.")
+    volatility = np.sqrt(np.abs(covariance.diagonal()))
+    volatility[volatility == 0] = volatility.max(initial=0) or 1
+    correlation = covariance / np.outer(volatility, volatility)
+    if np.abs(correlation - correlation.T).max(initial=0) > ROUNDING:
+        raise InputError("risk_covariance must be symmetric.")
+    variances, directions = np.linalg.eigh(correlation)
+    if variances.min(initial=0) < -ROUNDING * factors:
+        raise InputError("risk_covariance must be positive semidefinite, but it has a negative eigenvalue.")
+    real = variances > 1e-15 * factors
+    root: Matrix = (directions[:, real] * np.sqrt(variances[real])).T * volatility
+    return root

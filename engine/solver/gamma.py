@@ -1,0 +1,140 @@
+"""The search for the γ at which gross is 1, and the rules for when there is none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.solver.newton import Point, Tangent, settle, start
+from engine.solver.problem import TOLERANCE, ConvergenceError, Status
+from engine.solver.regression import Regression
+
+FARTHEST = 1e6
+"""Gross is taken to have reached its limit at this multiple of γ⁰."""
+
+MARGIN = 0.01
+"""A book that cannot have a gross of 1 stops this share short of its limit."""
+
+ON_LEVEL = 1e-12
+"""How near gross must be to the level sought."""
+
+STRIDE = 4.0
+"""The search looks at gross at least once each time that γ changes by this factor."""
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    point: Point
+    status: Status
+    limit: Point | None = None
+
+
+def find_gamma(regression: Regression, first_gamma: float) -> Found:
+    first = start(regression, first_gamma)
+    if not first_gamma:
+        flat = settle(first)
+        return Found(flat, status_of(flat.gross))
+    if point := _sprint(first):
+        return Found(point, Status.OPTIMAL)
+
+    path = [Tangent(settle(first))]
+    upward = path[0].gross < 1
+    end = FARTHEST * first_gamma if upward else 0.0
+    if point := _first_crossing(path, 1.0, end):
+        return Found(point, Status.OPTIMAL)
+    limit = path[-1].point
+    point = _first_crossing(path, limit.gross * (1 - MARGIN if upward else 1 + MARGIN), end)
+    assert point is not None, "gross passes the level on its way to the limit"
+    return Found(point, Status.BELOW_TARGET if upward else Status.ABOVE_TARGET, limit)
+
+
+def status_of(gross: float) -> Status:
+    if abs(gross - 1) <= TOLERANCE:
+        return Status.OPTIMAL
+    return Status.BELOW_TARGET if gross < 1 else Status.ABOVE_TARGET
+
+
+def _sprint(point: Point) -> Point | None:
+    """Solve for γ and the dense multipliers together, by full Newton steps. Give up if they misbehave.
+
+    γ stays at γ⁰ until it is clear on which side of 1 gross lies there, and then keeps to that side.
+    """
+    first_gamma, side, before = point.gamma, 0.0, np.inf
+    for _ in range(12):
+        if abs(point.gross - 1) <= ON_LEVEL and point.settled:
+            return point
+        tangent = Tangent(point)
+        gap = 1 - tangent.gross
+        # By Cauchy-Schwarz, the correction moves the weights by no more than this in all.
+        doubt = float(np.sqrt(abs(point.give.sum() * (point.excess @ tangent.correction))))
+        if not side and abs(gap) > doubt:
+            side, before = np.sign(gap), np.inf
+        if not tangent.firm.all() or tangent.slope <= 0 or abs(gap) + doubt > 0.7 * before:
+            return None
+        rise = gap / tangent.slope if side else 0.0
+        gamma = point.gamma + rise
+        if not point.gamma / STRIDE < gamma < point.gamma * STRIDE or side * (gamma - first_gamma) < 0:
+            return None
+        point, before = tangent.follow(rise), abs(gap) + doubt
+    return None
+
+
+def _first_crossing(path: list[Tangent], level: float, end: float) -> Point | None:
+    """Walk from γ⁰ toward `end`, and return the first book whose gross reaches `level`.
+
+    `path` holds the optima seen so far, in order, and grows. Gross need not be monotone, so a step never
+    passes the place where the tangent meets the level.
+    """
+    side = 1 if end else -1
+    if side * (level - path[0].point.gross) <= ON_LEVEL:
+        return path[0].point
+    for place in range(1000):
+        here = path[place]
+        gamma = here.point.gamma
+        if gamma == end:
+            return None
+        known = place + 1 < len(path)
+        stop = path[place + 1].point.gamma if known else _stride(gamma, path[0].point.gamma, end)
+        rise = _aim(here, level)
+        if 0 < side * rise < side * (stop - gamma):
+            path.insert(place + 1, _advance(here, rise))
+        elif not known:
+            path.append(_advance(here, stop - gamma))
+            path[-1].point.gamma = stop  # whatever the rounding of the sum
+        if side * (level - path[place + 1].point.gross) <= ON_LEVEL:
+            return _refine(here, path[place + 1], level)
+    raise ConvergenceError("The search for γ did not end.")
+
+
+def _stride(gamma: float, first_gamma: float, end: float) -> float:
+    if end:
+        return min(gamma * STRIDE, end)
+    return gamma / STRIDE if gamma > 1e-3 * first_gamma else 0.0
+
+
+def _aim(tangent: Tangent, level: float) -> float:
+    """The rise in γ at which the tangent meets the level."""
+    return (level - tangent.gross) / tangent.slope if tangent.slope else np.inf
+
+
+def _advance(tangent: Tangent, rise: float) -> Tangent:
+    return Tangent(settle(tangent.follow(rise)))
+
+
+def _refine(other: Tangent, latest: Tangent, level: float) -> Point:
+    """Find the level between two optima on either side of it: by Newton from either, or else by halving."""
+    for turn in range(300):
+        if abs(latest.point.gross - level) <= ON_LEVEL:
+            return latest.point
+        low, high = sorted((other.point.gamma, latest.point.gamma))
+        for base in sorted((latest, other), key=lambda end: abs(end.gross - level)):
+            rise = _aim(base, level)
+            if abs(rise) < 1e-12 * low or (low < base.point.gamma + rise < high and turn % 4 < 3):
+                break
+        else:
+            base = latest
+            rise = (float(np.sqrt(low * high)) or high / 16) - base.point.gamma
+        trial = _advance(base, rise)
+        if (trial.point.gross < level) != (latest.point.gross < level):
+            other = latest
+        latest = trial
+    raise ConvergenceError("The search for γ did not close in on its gross.")

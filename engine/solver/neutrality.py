@@ -1,0 +1,100 @@
+"""How near to neutral the bounds allow: the dollar net first, then the groups, then the dense columns."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.solver.groups import Groups, balance
+from engine.solver.names import Names
+from engine.solver.newton import evaluate, settle, start
+from engine.solver.problem import ConvergenceError, Problem, Solution, Vector
+from engine.solver.regression import Regression
+
+
+def group_aims(problem: Problem) -> Vector:
+    """Return the exposures to aim at: 0 for a dense column, and clip(μ, Σ(h + x⁻), Σ(h + x⁺)) for a group.
+
+    One μ serves all groups, and brings their sum as near 0 as it can be. That is the same problem as
+    balancing a single group, with the groups as its names.
+    """
+    aims = np.zeros(len(problem.factors))
+    least, most = problem.by_group(problem.held + problem.lower), problem.by_group(problem.held + problem.upper)
+    if np.count_nonzero((least > 0) | (most < 0)):
+        book = Groups(np.array([len(least)]))
+        net = np.clip(0.0, book.total(least), book.total(most))
+        groups = Names(np.ones(len(least)), least, most)
+        aims[: len(least)] = balance(groups, book, net, np.zeros((1, len(least))), 0.0)[0]
+    return aims
+
+
+@dataclass(frozen=True, slots=True)
+class Nearest:
+    """The least sum of squares of the scaled dense exposures, and the names that it holds on a bound."""
+
+    problem: Problem  # with those names fixed
+    exposures: Vector
+    barrier: Vector  # the multipliers y of the least-squares problem
+    pressure: Vector  # Λy for a name that is held (positive on its lower bound), and 0 for the rest
+    steps: int
+
+    def release(self, solution: Solution) -> Solution:
+        """Add enough of the barrier to the multipliers that the names stay put without being fixed.
+
+        Λy is 0 for the other names, so they feel nothing of it.
+        """
+        problem, trades = self.problem, solution.trades
+        pull = solution.gamma * problem.alpha - problem.charge(solution.multipliers)
+        pull -= solution.risk_exposures @ problem.risk + (problem.held + trades) / problem.z
+        side = np.sign(np.where(trades, trades, self.pressure))
+        if problem.cost is not None:
+            pull -= solution.gamma * side * problem.cost
+        if problem.impact is not None:
+            pull -= solution.gamma * side * 1.5 * problem.impact * np.sqrt(np.abs(trades))
+        held = self.pressure != 0
+        enough = (pull[held] / self.pressure[held]).max(initial=0)
+        return replace(solution, multipliers=solution.multipliers + enough * self.barrier)
+
+
+def nearest_exposures(problem: Problem, aims: Vector) -> Nearest:
+    """Minimise ½ |Λᵀw|² over the scaled dense columns, inside the bounds and with the groups on their aims.
+
+    Adding ½ δ |x − centre|² makes that a bounded regression with the columns as risk factors. δ falls
+    tenfold a round, and once J± holds still the centre moves to the last answer, until that stays put too.
+    """
+    count = problem.group_count
+    relaxed = replace(
+        problem,
+        z=np.ones_like(problem.z),
+        cost=None,
+        impact=None,
+        loadings=problem.loadings[:0],
+        scale=problem.scale[:0],
+        risk=problem.loadings / problem.scale[:, None],
+        factors=problem.factors[:count],
+    )
+    regression = Regression(relaxed, aims[:count])
+    point, centre, delta = start(regression, 0.0), -regression.held, 1.0
+    for _ in range(200):
+        give, point = point.give, settle(point)
+        solution = point.solution()
+        exposures = problem.exposures(problem.held + solution.trades)
+        distance = np.abs(exposures[count:] / problem.scale).max()
+        movement = np.abs(point.trades - centre).max(initial=0)
+        if distance <= 1e-13 or movement <= 1e-14 * max(distance / delta, point.gross, 1):
+            break
+        wish = point.wish
+        if np.array_equal(give, point.give):
+            wish, centre = wish + (point.trades - centre), point.trades
+        if regression.ridge.max() > 1e-11:
+            regression.ridge, delta = regression.ridge / 10, delta / 10
+        point = evaluate(regression, 0.0, point.multipliers, point.group_multipliers, wish)
+    else:
+        raise ConvergenceError("The exposures nearest to neutral were not found.")
+
+    barrier = delta * np.concatenate([solution.multipliers, solution.risk_exposures / problem.scale])
+    barrier *= distance > 1e-13
+    pressure = problem.charge(barrier)
+    on_bound = solution.trades == np.where(pressure > 0, problem.lower, problem.upper)
+    held = on_bound & (np.abs(pressure) > 1e-9 * distance) & (problem.lower < problem.upper)
+    lower, upper = (np.where(held, solution.trades, bound) for bound in (problem.lower, problem.upper))
+    return Nearest(replace(problem, lower=lower, upper=upper), exposures, barrier, pressure * held, regression.steps)

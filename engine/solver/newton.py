@@ -1,0 +1,195 @@
+"""The outer level: Newton's method on the dense multipliers, with every group balanced at each trial."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.solver.groups import balance
+from engine.solver.names import TINY
+from engine.solver.problem import ConvergenceError, Matrix, Solution, Vector
+from engine.solver.regression import BLOCK, Regression, blocks, gram
+
+SINGULAR = 1e-13
+"""Q̃ counts as singular along an eigenvalue that is this small beside its terms."""
+
+SIDES = np.array([[-1.0], [1.0]])
+"""A cost lowers the wish to buy and raises the wish to sell."""
+
+
+@dataclass(slots=True)
+class Point:
+    """The book at given γ and dense multipliers. Its groups are on target; its dense columns may not be."""
+
+    regression: Regression
+    gamma: float
+    multipliers: Vector
+    group_multipliers: Vector
+    wish: Matrix
+    trades: Vector
+    give: Vector
+    weights: Vector
+    gross: float
+    excess: Vector  # each dense column's exposure, less its target
+
+    @property
+    def tolerance(self) -> Vector:
+        return self.regression.tolerance * max(self.regression.size, self.gross)
+
+    @property
+    def settled(self) -> bool:
+        return not np.count_nonzero(np.abs(self.excess) > self.tolerance)
+
+    def solution(self) -> Solution:
+        return self.regression.solution(self.gamma, self.trades, self.group_multipliers, self.multipliers)
+
+    def moved(self, rise: float, step: Vector, group_step: Vector) -> "Point":
+        """Add `rise` to γ and the steps to the multipliers.
+
+        A small move adds to the wishes, which keeps digits that γα − Λv would cancel. A large one starts
+        afresh, which sheds the rounding of the moves before it.
+        """
+        regression = self.regression
+        gamma, dense, group = self.gamma + rise, self.multipliers + step, self.group_multipliers + group_step
+        if abs(rise) > 1e-3 * self.gamma:
+            wish = wishes(regression, gamma, dense, group) - regression.held
+        else:
+            wish = wishes(regression, rise, step, group_step) + self.wish
+        return evaluate(regression, gamma, dense, group, wish)
+
+
+def wishes(regression: Regression, gamma: float, multipliers: Vector, group_multipliers: Vector) -> Matrix:
+    """z (γε − Λv ∓ γL), which is linear in γ and v."""
+    pull = gamma * regression.residual - multipliers @ regression.columns
+    pull -= regression.groups.spread(group_multipliers)
+    rows = pull[None] if regression.cost is None else pull + (gamma * SIDES) * regression.cost
+    rows *= regression.names.z
+    return rows
+
+
+def evaluate(
+    regression: Regression, gamma: float, multipliers: Vector, group_multipliers: Vector, wish: Matrix
+) -> Point:
+    trades, give, shift = balance(regression.names, regression.groups, regression.group_target, wish, gamma)
+    weights = regression.held + trades
+    gross = float(np.abs(weights).sum()) + regression.fixed_gross
+    excess = regression.columns @ trades - regression.target - regression.ridge * multipliers
+    return Point(regression, gamma, multipliers, group_multipliers + shift, wish, trades, give, weights, gross, excess)
+
+
+def start(regression: Regression, gamma: float) -> Point:
+    """Begin from the multipliers of the unbounded regression."""
+    dense, group = np.zeros(len(regression.columns)), np.zeros(len(regression.live))
+    return evaluate(regression, gamma, dense, group, wishes(regression, gamma, dense, group) - regression.held)
+
+
+class Tangent:
+    """The linear model of the book around a point, exact until a name joins or leaves J±.
+
+    Demeaning within groups over the free names eliminates the groups' multipliers, which leaves a system as
+    small as the number of dense columns: the Schur complement of Q̃. Two more rows ride through the same
+    product: the drift ∂(γα − costs)/∂γ, and sign(w), which gives the change in gross.
+    """
+
+    def __init__(self, point: Point) -> None:
+        self.point = point
+        regression = point.regression
+        regression.steps += 1
+        rows, groups = regression.rows, regression.groups
+        rows[-2] = _drift(point)
+        np.sign(point.weights, out=rows[-1])
+        if rows.size <= BLOCK:
+            weighted = rows * point.give
+            products, sums = weighted @ rows.T, groups.total(weighted)
+        else:
+            products = gram(rows, point.give)
+            sums = np.vstack([groups.total(rows[part] * point.give) for part in blocks(*rows.shape)])
+        self.group_give = groups.total(point.give)
+        self.means = sums / (self.group_give + TINY)
+        schur = products - self.means @ sums.T
+        self.curvature, self.axes = np.linalg.eigh(schur[:-2, :-2] + np.diag(regression.ridge))
+        self.firm = self.curvature > SINGULAR * (products.diagonal()[:-2].sum() + regression.ridge.sum())
+        inverse = (self.axes * (self.firm / np.maximum(self.curvature, TINY))) @ self.axes.T
+
+        self.correction = inverse @ point.excess  # the Newton step at fixed γ
+        self.velocity = inverse @ schur[:-2, -2]  # dv/dγ
+        self.gross = point.gross - float(schur[-1, :-2] @ self.correction)  # after the correction
+        self.slope = float(schur[-1, -2] - schur[-1, :-2] @ self.velocity)  # d gross / dγ
+
+    def follow(self, rise: float) -> Point:
+        """Take the full Newton step, and raise γ by `rise` in the same move."""
+        step = self.correction + rise * self.velocity
+        return self.point.moved(rise, step, rise * self.means[-2] - step @ self.means[:-2])
+
+
+def _drift(point: Point) -> Vector:
+    """ε less the marginal cost of each trade, sign(x) (L + 1.5 M √|x|)."""
+    regression, names = point.regression, point.regression.names
+    drift = regression.residual
+    if regression.cost is not None:
+        drift = drift - np.sign(point.trades) * regression.cost
+    if names.impact is not None:
+        drift = drift - np.copysign(np.sqrt(np.abs(point.trades)), point.trades) * names.impact / names.z
+    return drift
+
+
+def settle(point: Point) -> Point:
+    """Bring the dense columns onto their targets at fixed γ, by maximising the concave dual.
+
+    Where the free names cannot absorb the excess, Q̃ is singular along it, and the search first goes that
+    way until it frees a name that can.
+    """
+    best = np.inf
+    for _ in range(100 + 20 * len(point.excess)):
+        if point.settled:
+            return point
+        best = min(best, float(point.excess @ point.excess))
+        tangent = Tangent(point)
+        excess = point.excess @ tangent.axes
+        excess[excess**2 <= point.tolerance**2 @ tangent.axes**2] = 0
+        if not excess.any():
+            return point
+        if excess[~tangent.firm].any():
+            direction = tangent.axes @ (excess * ~tangent.firm)
+        else:
+            direction = tangent.axes @ (excess / np.maximum(tangent.curvature, TINY))
+        point = _line_search(point, direction, best)
+    raise ConvergenceError("The dense columns did not settle on their targets.")
+
+
+def _line_search(point: Point, direction: Vector, best: float) -> Point:
+    """Go along `direction` until the dual has nearly stopped rising, or the excess is the least so far.
+
+    The dual's slope is direction · excess. The search keeps to the rising side, with `room` as its bracket.
+    """
+    regression = point.regression
+    groups, names = regression.groups, regression.names
+    charge = direction @ regression.columns
+    noise = 1e-13 * float(np.abs(charge).max(initial=0))
+    stiffness = float(regression.ridge @ direction**2)
+    first = rising = float(direction @ point.excess)
+    travelled, room = 0.0, np.inf
+    for turn in range(200):
+        means = groups.total(point.give * charge) / (groups.total(point.give) + TINY)
+        felt = charge - groups.spread(means)
+        felt[np.abs(felt) <= noise] = 0
+        curvature = float(point.give @ (felt * felt)) + stiffness
+        lever = np.where(felt, felt, 1.0)
+        effort = names.effort(point.wish, point.gamma, point.trades, -rising / lever) / np.abs(lever)
+        hop = float(effort[felt != 0].min(initial=np.inf))
+        length = min(rising / curvature if curvature else np.inf, max(hop, 2 * travelled * (turn % 2)))
+        if length == room == np.inf:
+            raise ConvergenceError("No name can bring the dense columns nearer to their targets.")
+        if length > 0.9 * room:
+            length = room / 2
+        trial = point.moved(0.0, length * direction, -length * means)
+        slope = float(direction @ trial.excess)
+        level = float(np.abs(direction) @ trial.tolerance)
+        if -level <= slope <= max(0.1 * first, level) or 4 * float(trial.excess @ trial.excess) < best:
+            return trial
+        if slope > 0:
+            point, rising, travelled, room = trial, slope, travelled + length, room - length
+        else:
+            room = length
+        if room < 1e-9 * travelled:
+            break
+    return point

@@ -56,11 +56,14 @@ def _optimality(problem: Problem, solution: Solution) -> float:
 
 
 def _cancelling(problem: Problem, solution: Solution) -> Vector:
-    """|γα| + |Λ||v|, with each dense column at its largest."""
+    """|γα| + |Λ||v|, with each dense column at its largest. Multipliers that have run away earn no excuse."""
     count, sizes = problem.group_count, np.abs(solution.multipliers)
     terms: Vector = np.abs(solution.gamma * problem.alpha) + sizes[count:] @ problem.scale
     terms += np.abs(solution.risk_exposures) @ np.abs(problem.risk)
-    return terms if problem.group is None else terms + sizes[problem.group]
+    if problem.group is not None:
+        terms += sizes[problem.group]
+    costs = sum(_largest(cost) for cost in (problem.cost, problem.impact) if cost is not None)
+    return np.minimum(terms, 1e8 * (solution.gamma * (_largest(problem.alpha) + costs) + 1 / problem.z.min()))
 
 
 def _neutrality(problem: Problem, trades: Vector, exposures: Vector, barrier: Vector | None) -> float:

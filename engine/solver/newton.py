@@ -139,57 +139,79 @@ def settle(point: Point) -> Point:
     way until it frees a name that can.
     """
     best = np.inf
-    for _ in range(100 + 20 * len(point.excess)):
+    for turn in range(100 + 20 * len(point.excess)):
         if point.settled:
-            return point
+            break
         best = min(best, float(point.excess @ point.excess))
         tangent = Tangent(point)
         excess = point.excess @ tangent.axes
         excess[excess**2 <= point.tolerance**2 @ tangent.axes**2] = 0
         if not excess.any():
-            return point
-        if excess[~tangent.firm].any():
-            direction = tangent.axes @ (excess * ~tangent.firm)
-        else:
-            direction = tangent.axes @ (excess / np.maximum(tangent.curvature, TINY))
-        point = _line_search(point, direction, best)
-    raise ConvergenceError("The dense columns did not settle on their targets.")
+            break
+        blind = excess[~tangent.firm].any()
+        along = excess * ~tangent.firm if blind else excess / np.maximum(tangent.curvature, TINY)
+        point = _line_search(point, tangent.axes @ along, best, 1e-6 if blind or turn > 5 else 0.3)
+    else:
+        raise ConvergenceError("The dense columns did not settle on their targets.")
+    point.regression.known_feasible = True
+    return point
 
 
-def _line_search(point: Point, direction: Vector, best: float) -> Point:
-    """Go along `direction` until the dual has nearly stopped rising, or the excess is the least so far.
+def _line_search(point: Point, direction: Vector, best: float, share: float) -> Point:
+    """Go along `direction` until the dual's slope is down to `share` of itself, or the excess beats `best`.
 
-    The dual's slope is direction · excess. The search keeps to the rising side, with `room` as its bracket.
+    That slope is direction · excess. The search keeps to the rising side, with `room` as its bracket.
     """
-    regression = point.regression
-    groups, names = regression.groups, regression.names
-    charge = direction @ regression.columns
-    noise = 1e-13 * float(np.abs(charge).max(initial=0))
-    stiffness = float(regression.ridge @ direction**2)
-    first = rising = float(direction @ point.excess)
+    charge = direction @ point.regression.columns
+    first = float(direction @ point.excess)
     travelled, room = 0.0, np.inf
     for turn in range(200):
-        means = groups.total(point.give * charge) / (groups.total(point.give) + TINY)
-        felt = charge - groups.spread(means)
-        felt[np.abs(felt) <= noise] = 0
-        curvature = float(point.give @ (felt * felt)) + stiffness
-        lever = np.where(felt, felt, 1.0)
-        effort = names.effort(point.wish, point.gamma, point.trades, -rising / lever) / np.abs(lever)
-        hop = float(effort[felt != 0].min(initial=np.inf))
-        length = min(rising / curvature if curvature else np.inf, max(hop, 2 * travelled * (turn % 2)))
-        if length == room == np.inf:
-            raise ConvergenceError("No name can bring the dense columns nearer to their targets.")
+        if not point.regression.known_feasible and _proves_infeasible(point):
+            raise ConvergenceError("The dense columns are out of reach.")
+        length, means = _step_length(point, direction, charge, 2 * travelled * (turn % 2))
         if length > 0.9 * room:
             length = room / 2
         trial = point.moved(0.0, length * direction, -length * means)
         slope = float(direction @ trial.excess)
         level = float(np.abs(direction) @ trial.tolerance)
-        if -level <= slope <= max(0.1 * first, level) or 4 * float(trial.excess @ trial.excess) < best:
+        if -level <= slope <= max(share * first, level) or 4 * float(trial.excess @ trial.excess) < best:
             return trial
         if slope > 0:
-            point, rising, travelled, room = trial, slope, travelled + length, room - length
+            point, travelled, room = trial, travelled + length, room - length
         else:
             room = length
         if room < 1e-9 * travelled:
             break
     return point
+
+
+def _step_length(point: Point, direction: Vector, charge: Vector, gallop: float) -> tuple[float, Vector]:
+    """Return the Newton step along a line, and each group's mean of the charge over its free names.
+
+    The step ends sooner where one name alone would absorb the excess (unless it is to gallop), and never
+    swells the wishes so far that their digits are lost.
+    """
+    regression = point.regression
+    groups, names = regression.groups, regression.names
+    rising = float(direction @ point.excess)
+    means = groups.total(point.give * charge) / (groups.total(point.give) + TINY)
+    felt = charge - groups.spread(means)
+    curvature = point.give @ (felt * felt) + regression.ridge @ direction**2
+    felt[felt == 0] = 1e-100
+    hops = names.effort(point.wish, point.gamma, point.trades, -rising / felt) / np.abs(felt)
+    most = 100 * (regression.size + np.abs(point.wish).max(initial=0)) / np.abs(names.z * charge).max(initial=TINY)
+    return float(min(rising / (curvature + TINY), max(hops.min(initial=np.inf), gallop), most)), means
+
+
+def _proves_infeasible(point: Point) -> bool:
+    """Farkas's test: under these multipliers, even the cheapest book in the bounds costs more than the targets.
+
+    Bounds are cut off at a great size, so the proof is only a reason to look for the nearest exposures.
+    """
+    regression = point.regression
+    names, far = regression.names, 100 * regression.size
+    dense = point.multipliers * (regression.ridge == 0)
+    charge = dense @ regression.columns + regression.groups.spread(point.group_multipliers)
+    cheapest = np.where(charge > 0, np.maximum(names.lower, -far), np.minimum(names.upper, far))
+    targets = dense @ regression.target + point.group_multipliers @ regression.group_target
+    return bool(charge @ cheapest - targets > 1e-9 * (np.abs(charge) @ np.abs(cheapest)))

@@ -33,8 +33,9 @@ class Regression:
     `ridge` is 0 for a neutral column and positive for a risk factor, whose multiplier is its exposure.
     """
 
-    def __init__(self, problem: Problem, exposures: Vector) -> None:
+    def __init__(self, problem: Problem, exposures: Vector, *, known_feasible: bool = False) -> None:
         self.problem = problem
+        self.known_feasible = known_feasible or not len(problem.loadings)
         self.steps = 0
         movable = problem.lower < problem.upper
         self.order, sizes = _by_group(problem, movable)

@@ -97,7 +97,7 @@ def solve(problem: Problem, method: Method) -> Answer:
             if not len(problem.loadings):
                 raise
     nearest = nearest_exposures(problem, aims)
-    found = method(Regression(nearest.problem, nearest.exposures), first_gamma)
+    found = method(Regression(nearest.problem, nearest.exposures, known_feasible=True), first_gamma)
     answer = _answer(problem, found, first_gamma)
     return replace(
         answer,

@@ -1,0 +1,125 @@
+"""CSV and its relatives. Python's reader finds the header, and Arrow's reads the bulk below it."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from engine.errors import InputError
+from engine.files import limits
+from engine.files.containers.sheet import TEXT, Body, Record, Sheet, by_column
+
+_SEPARATORS = ",;\t|"
+_DECLARED = re.compile(rb'"?sep=([!-~\t])"?[,;\t]*\n', re.IGNORECASE)
+_SAMPLE = 2**16
+_LONGEST_LINE = 64 * limits.MIB
+
+
+def sheets(name: str, data: bytes) -> list[Sheet]:
+    """Return the text split by each separator that it may have. The header will tell which is right."""
+    data = data if data.endswith(b"\n") else data + b"\n"
+    lines = data.count(b"\n")
+    limits.check(name, lines, limits.ROWS, "rows")
+    for start in range(0, len(data), _LONGEST_LINE):
+        if data.find(b"\n", start, start + _LONGEST_LINE) < 0:
+            limits.check(name, _LONGEST_LINE + 1, _LONGEST_LINE, "characters a line")
+    declared = _DECLARED.match(data)
+    found = [mark for mark in _SEPARATORS if mark.encode() in data[:_SAMPLE]]
+    separators = [declared[1].decode()] if declared else found or [","]
+    return [_Delimited(name, data, lines, separator) for separator in separators]
+
+
+class _Delimited(Sheet):
+    unit = "line"
+
+    def __init__(self, name: str, data: bytes, lines: int, separator: str) -> None:
+        self.name, self.separator, self._data, self._lines = name, separator, data, lines
+
+    def records(self) -> Iterator[Record]:
+        return self._parse(self._data, first_line=1)
+
+    def below(self, header: Record) -> Body:
+        stream = io.BytesIO(self._data)
+        last_header_line = header.line + sum(cell.count("\n") for cell in header.cells)
+        for _ in range(last_header_line):
+            stream.readline()
+        start, first_line = stream.tell(), last_header_line + 1
+        width = max(len(header.cells), self._first_width(stream.readline()))
+        limits.check_shape(self.name, self._lines, width)
+        body = self._in_bulk(start, first_line, width)
+        return body or by_column(self.name, self._parse(self._data[start:], first_line))
+
+    def _first_width(self, line: bytes) -> int:
+        """Some programs end each row with a separator, but not the header."""
+        return 0 if b'"' in line else line.count(self.separator.encode()) + 1
+
+    def _parse(self, data: bytes, first_line: int) -> Iterator[Record]:
+        lines = (line.decode() for line in io.BytesIO(data))
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
+        line = first_line
+        try:
+            for cells in reader:
+                yield Record(line, cells)
+                line = first_line + reader.line_num
+        except csv.Error as error:
+            raise InputError(
+                f"{self.name}, line {line}: a quotation mark is out of place, or a cell has no end ({error}). "
+                "Mend the line, or export the file again."
+            ) from error
+
+    def _in_bulk(self, start: int, first_line: int, width: int) -> Body | None:
+        """Read a record a line. Return None where quoting needs the careful reader."""
+        if start == len(self._data) or f'{self.separator} "'.encode() in self._data[start : start + _SAMPLE]:
+            return None
+        ragged: dict[int, str] = {}
+        try:
+            table = self._arrow(start, width, None)
+        except pa.ArrowInvalid:
+            try:
+                table = self._arrow(start, width, ragged)
+            except pa.ArrowInvalid:
+                return None
+        lines = np.arange(first_line, self._lines + 1, dtype=np.intp)
+        if table.num_rows + len(ragged) != len(lines):
+            return None
+        body = Body([column.combine_chunks() for column in table.columns], np.delete(lines, list(ragged)))
+        if not ragged:
+            return body
+        odd = (next(self._parse(f"{text}\n".encode(), first_line + row)) for row, text in ragged.items())
+        return _interleave(self.name, body, by_column(self.name, odd))
+
+    def _arrow(self, start: int, width: int, ragged: dict[int, str] | None) -> pa.Table:
+        """Given `ragged`, rows of another width are put there. Only a single thread can number them."""
+
+        def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+            assert ragged is not None
+            ragged[row.number - 1] = row.text
+            return "skip" if len(ragged) <= limits.IRREGULAR_ROWS else "error"
+
+        names = [str(position) for position in range(width)]
+        block = max(4 * limits.MIB, 2048 * width)
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(self._data).slice(start)),
+            pyarrow.csv.ReadOptions(
+                column_names=names, block_size=block, use_threads=ragged is None and len(self._data) > block
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=self.separator,
+                ignore_empty_lines=False,
+                invalid_row_handler=None if ragged is None else set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT), check_utf8=False),
+        )
+
+
+def _interleave(name: str, *parts: Body) -> Body:
+    lines = np.concatenate([part.lines for part in parts])
+    order = np.argsort(lines, kind="stable")
+    width = max(len(part.columns) for part in parts)
+    limits.check_shape(name, len(lines), width)
+    padded = [part.columns + [pa.nulls(len(part.lines), TEXT)] * (width - len(part.columns)) for part in parts]
+    return Body([pa.concat_arrays(pieces).take(order) for pieces in zip(*padded, strict=True)], lines[order])

@@ -1,0 +1,84 @@
+"""Rows of cells, before anyone knows which of them is the header."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, time
+from decimal import Decimal
+from itertools import islice, zip_longest
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from engine.files import limits
+from engine.files.reading import Indices
+
+TEXT = pa.large_string()
+
+
+class Record(NamedTuple):
+    line: int
+    cells: Sequence[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [text for cell in self.cells if (text := cell.strip())]
+
+
+@dataclass(frozen=True)
+class Body:
+    """The rows below a header, by column. A text cell is null where its row stops short."""
+
+    columns: list[pa.Array]
+    lines: Indices
+
+
+class Sheet(ABC):
+    name: str
+    tab: str = ""  # a worksheet's name
+    unit: str = "row"
+    separator: str = ""  # between the cells of a text file
+
+    @abstractmethod
+    def records(self) -> Iterator[Record]:
+        """Yield the rows from the top, one by one."""
+
+    def below(self, header: Record) -> Body:
+        """Return everything under the header."""
+        return by_column(self.name, (record for record in self.records() if record.line > header.line))
+
+
+class ListedSheet(Sheet):
+    """A sheet whose rows are already in memory."""
+
+    def __init__(self, name: str, rows: list[Record], *, unit: str, tab: str = "") -> None:
+        self.name, self.unit, self.tab, self._rows = name, unit, tab, rows
+
+    def records(self) -> Iterator[Record]:
+        return iter(self._rows)
+
+
+def by_column(name: str, records: Iterable[Record]) -> Body:
+    rows = list(islice(records, limits.IRREGULAR_ROWS + 1))
+    limits.check(name, len(rows), limits.IRREGULAR_ROWS, "irregular rows")
+    limits.check_shape(name, len(rows), max((len(row.cells) for row in rows), default=0))
+    columns = [pa.array(cells, TEXT) for cells in zip_longest(*(row.cells for row in rows))]
+    return Body(columns, np.array([row.line for row in rows], dtype=np.intp))
+
+
+def cell_text(value: object) -> str:
+    """Write a typed cell as text that has one reading: 4.125 becomes 4125e-3, which has no decimal mark."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, float | np.floating | Decimal):
+        number = Decimal(str(value))
+        if number.is_finite():
+            sign, digits, exponent = number.as_tuple()
+            whole = number == number.to_integral_value()
+            return f"{number.to_integral_value():f}" if whole else f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    return str(value)

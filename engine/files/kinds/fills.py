@@ -1,0 +1,99 @@
+"""Fills, with their busts and corrections, in the order in which they must be applied."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from engine.errors import InputError
+from engine.files import words
+from engine.files.instruments import keep_shares
+from engine.files.kinds.dating import row_dates
+from engine.files.kinds.repeats import drop_repeats
+from engine.files.numbers import numbers, require
+from engine.files.reading import Floats, Indices, Reading
+from engine.files.table import Table, quoted
+
+_SIDES = words.keyword(
+    {
+        "buy": "b|bot|bought|buy long",
+        "sell": "s|sld|sold|sell long",
+        "sell_short": "ss|short|short sell|short sale|sold short|sshort|sell short exempt",
+        "buy_to_cover": "bc|btc|cover|buy cover|cover short|short cover|bought to cover",
+    }
+)
+_IDENTITY = ["date", "symbol", "side", "shares", "price"]  # of a fill with no id, along with its rank
+
+
+def fills(table: Table) -> pd.DataFrame:
+    keep_shares(table)
+    rows = pd.DataFrame(
+        {
+            "date": row_dates(table, timed=table.layout.decimal is not None),
+            "symbol": table.text("symbol", words.symbol),
+            "side": table.text("side", _SIDES),
+        }
+    )
+    fill_id, order_id, replaces = (table.text(name, words.identifier) for name in ("fill_id", "order_id", "replaces"))
+    shares, price, fee, commission, rebate = numbers(table, ["shares", "price", "fee", "commission", "rebate"]).T
+    require(table, "shares", shares)
+    buys = rows["side"].str.startswith("buy").to_numpy(dtype=bool)
+    table.forbid(buys & (shares < 0), "shares", "but the side is a purchase. To undo a fill, name it in replaces.")
+    bust = shares == 0
+    table.forbid(bust & (replaces == "").to_numpy(), "shares", "which only a bust may have. Name its fill in replaces.")
+    table.forbid(~(price > 0) & ~bust | (price < 0), "price", "but a fill's price is a positive number.")
+    table.forbid(
+        ((replaces != "") & (replaces == fill_id)).to_numpy(), "replaces", "its own id. Give it a new fill_id."
+    )
+    rows = rows.assign(
+        shares=np.abs(shares),
+        price=np.nan_to_num(price),
+        fill_id=fill_id,
+        order_id=order_id,
+        fee=_total(fee, commission, -rebate),
+        replaces=replaces,
+    )
+    if table.layout.newest_first:
+        rows = rows[::-1]
+    rank = rows[rows["fill_id"] == ""].groupby(_IDENTITY).cumcount()
+    return rows.assign(rank=rank.reindex(rows.index, fill_value=0).astype(np.int64))
+
+
+def _total(*costs: Floats) -> Floats:
+    return np.where(np.isnan(costs).all(axis=0), np.nan, np.nansum(costs, axis=0).round(10) + 0.0)
+
+
+def settle(reading: Reading) -> Reading:
+    """Count each fill once, though files overlap, and put each after the one that it replaces."""
+    reading = _rank_apart(reading)
+    reading = drop_repeats(reading, ["date", "fill_id"], among=(reading.rows["fill_id"] != "").to_numpy())
+    reading = drop_repeats(reading, [*_IDENTITY, "rank"], among=(reading.rows["fill_id"] == "").to_numpy())
+    reading = reading.take(np.argsort(reading.rows["date"].to_numpy(), kind="stable"))
+    return reading.take(_after_their_targets(reading))
+
+
+def _rank_apart(reading: Reading) -> Reading:
+    """Rows of one file that were told apart only by the spelling of a symbol are still different fills."""
+    rows = reading.rows.assign(file=reading.file_of)
+    while (tied := rows.duplicated(["file", *_IDENTITY, "rank"]) & (rows["fill_id"] == "")).any():
+        rows.loc[tied, "rank"] += 1
+    return replace(reading, rows=rows.drop(columns="file"))
+
+
+def _after_their_targets(reading: Reading) -> Indices:
+    days, ids, targets = (reading.rows[name].tolist() for name in ("date", "fill_id", "replaces"))
+    row_of = {(day, fill_id): row for row, (day, fill_id) in enumerate(zip(days, ids, strict=True)) if fill_id}
+    order: dict[int, None] = {}
+    for start in range(len(ids)):
+        chain: dict[int, None] = {}
+        row: int | None = start
+        while row is not None and row not in order:
+            if row in chain:
+                raise InputError(
+                    f"{reading.where(row)}: the fill {quoted(ids[row])} replaces one that in turn replaces it. "
+                    "Correct the column replaces."
+                )
+            chain[row] = None
+            row = row_of.get((days[row], targets[row]))
+        order.update(dict.fromkeys(reversed(chain)))
+    return np.array(list(order), dtype=np.intp)

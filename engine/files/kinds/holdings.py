@@ -1,0 +1,71 @@
+"""A book's positions and restrictions. Each is a full list as of a date."""
+
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from engine.errors import count
+from engine.files import words
+from engine.files.instruments import keep_shares
+from engine.files.kinds.dating import list_dates
+from engine.files.numbers import BLANKS, numbers, require
+from engine.files.reading import Floats
+from engine.files.table import Table
+from engine.portfolio.bounds import RULES
+
+_RULES = words.keyword(dict.fromkeys(RULES, ""))
+_SIDES = words.keyword({"long": "l|long open positions", "short": "s|short open positions"})
+_KEY = ["date", "symbol"]
+
+
+def restrictions(table: Table) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"date": list_dates(table), "symbol": table.text("symbol", words.symbol), "rule": table.text("rule", _RULES)}
+    )
+
+
+def positions(table: Table) -> pd.DataFrame:
+    keep_shares(table)
+    symbols = table.text("symbol", words.symbol)
+    rows = pd.DataFrame({"date": list_dates(table), "symbol": symbols, "shares": _signed_shares(table)})
+    return _add_up_lots(table, rows)
+
+
+def _signed_shares(table: Table) -> Floats:
+    """Shorts have a minus sign, or "Short" in a column beside them, whatever that column is called."""
+    shares = require(table, "shares", numbers(table, ["shares"])[:, 0])
+    name = "side" if "side" in table else next((name for name in table.others if _says_short(table, name)), None)
+    if name is None:
+        return shares + 0.0  # no negative zero
+    sides = table.text(name, lambda text: "" if text.lower() in (*BLANKS, "flat") else _SIDES(text)).to_numpy()
+    table.forbid((sides == "long") & (shares < 0), "shares", "but the row says that it is long. Correct one of them.")
+    if table.layout.is_plain:
+        table.forbid((sides == "") & (shares > 0), name, "so the position may be long or short. Fill it in.")
+    return np.where(sides == "short", -np.abs(shares), shares) + 0.0
+
+
+def _says_short(table: Table, name: str) -> bool:
+    values = {text.lower() for text in table.distinct(name)[0]}
+    return "short" in values or values - {""} == {"l", "s"}
+
+
+def _add_up_lots(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """Use a symbol's summary where it has one, and the sum of its lots where it has not."""
+    table.forbid(~table.matches("detail", "summary|lot|"), "detail", "but it must be Summary or Lot.")
+    lots = table.matches("detail", "lot") | table.layout.lots
+    if not lots.any() and table.layout.is_plain:
+        return rows
+    summarised = pd.Series(~lots).groupby([rows["date"], rows["symbol"]]).transform("any").to_numpy()
+    if (repeats := lots & summarised).any():
+        table.warn(f"skipped {count(int(repeats.sum()), 'row')} of lots that a summary already counts.")
+    twice = rows[~lots].duplicated(_KEY).reindex(rows.index, fill_value=False).to_numpy()
+    table.forbid(
+        twice, "symbol", "which is listed twice, and nothing says whether to add the rows. Export summaries only."
+    )
+    rows = rows[~repeats]
+    if not (later := rows.duplicated(_KEY)).any():
+        return rows
+    table.warn(f"added {count(int(later.sum()), 'further lot')} to the first of the same symbol.")
+    totals = rows.groupby(_KEY)["shares"].transform(lambda lot: float(sum(Decimal(str(each)) for each in lot)))
+    return rows.assign(shares=totals)[~later]

@@ -1,0 +1,145 @@
+"""What people put around a table: titles, units, empty rows, totals and footers.
+
+Each rule is narrow. A row that might be data stays, to be read or refused.
+"""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from engine.errors import InputError, count
+from engine.files.containers.sheet import TEXT, Record
+from engine.files.reading import Mask
+from engine.files.table import Table, quoted
+
+_KEYS = ("date", "symbol", "stream", "record")
+_TOTAL = r"(grand |sub[- ]?|account |positions |portfolio |transactions )?totals?( long| short)?:?"
+_UNIT = re.compile(r"[-$€£%#]|usd|shares|text|yyyy.mm.dd|\(\D*\)|\[\D*\]", re.IGNORECASE)
+_PROSE = re.compile(r"```|#|.*[a-z]{2}.*\s|.*\s.*[a-z]{2}|(\S+\s+){5}", re.DOTALL)
+_MISTYPED_ROW = re.compile(r"[A-Z][A-Z./ -]{0,7}[\s,;|]+([-($]*\d|[a-z]+_)|\d{1,4}[-/.]\d\d?[-/.]\d|\d{8}")
+_TICKER = re.compile(r"[A-Z0-9]{1,6}([ ./-][A-Z])?")
+
+
+def trim(table: Table, header_width: int) -> None:
+    """Leave only the rows of data."""
+    table.drop(blank_rows(table, table.columns))
+    _skip_units(table)
+    keys = [name for name in _KEYS if name in table]
+    if keys:
+        table.drop(_repeated_headers(table, keys[0]))
+        table.skip(_totals(table, keys), "totals", named_by="")
+    _take_footer(table)
+    _check_width(table, header_width)
+
+
+def blank_rows(table: Table, names: Iterable[str]) -> Mask:
+    rows = np.ones(len(table), dtype=bool)
+    for name in names:
+        if not rows.any():
+            break
+        column = table.columns[name]
+        rows[rows] = _blank(column if rows.all() else column.filter(rows))
+    return rows
+
+
+def _blank(column: pa.Array) -> Mask:
+    if column.type == TEXT:
+        blank = pc.or_(pc.equal(pc.binary_length(column), 0), pc.utf8_is_space(column)).fill_null(True)
+    else:
+        blank = column.is_null(nan_is_null=True)
+    rows: Mask = blank.to_numpy(zero_copy_only=False)
+    return rows
+
+
+def _only(table: Table, row: int) -> Mask:
+    rows: Mask = np.arange(len(table)) == row
+    return rows
+
+
+def _skip_units(table: Table) -> None:
+    if len(table) and table.cell("symbol", 0) != "USD":
+        cells = (table.cell(name, 0) for name in table.columns)
+        if all(not cell or _UNIT.fullmatch(cell) for cell in cells) and len(table.columns) > 1:
+            table.skip(_only(table, 0), "units", named_by="")
+
+
+def _repeated_headers(table: Table, name: str) -> Mask:
+    """Files that were joined end to end have a header each. They must be the same header."""
+    rows = table.test(name, lambda text: text != "" and text == table.labels[name])
+    if rows.any():
+        repeats = table.subset(rows)
+        same = [repeats.test(other, table.labels[other].__eq__) for other in table.columns]
+        rows[rows] = np.all(same, axis=0)
+    return rows
+
+
+def _totals(table: Table, keys: list[str]) -> Mask:
+    """A total says so in place of a date or a symbol, or beside a blank one. TOTAL itself may be a ticker."""
+    rows = np.zeros(len(table), dtype=bool)
+    for name in keys:
+        if name != "stream" and (labelled := table.matches(name, _TOTAL)).any():
+            rows |= labelled & table.test(name, "TOTAL".__ne__) if name == "symbol" else labelled
+    unkeyed = np.any(
+        [table.matches(name, _TOTAL if name == "stream" and keys == [name] else "") for name in keys], axis=0
+    )
+    if unkeyed.any():
+        suspects = table.subset(unkeyed)
+        rows[unkeyed] |= np.any([suspects.matches(name, _TOTAL) for name in list(table.columns)[:50]], axis=0)
+    return rows
+
+
+def _take_footer(table: Table) -> None:
+    """Move the prose under the last row to the notes. It has one cell to a row."""
+    first, *rest = table.columns
+    end = len(table)
+    while end and _is_prose(table.cell(first, end - 1), alone=not rest):
+        if any(table.cell(name, end - 1) for name in rest):
+            break
+        end -= 1
+    footer = [Record(int(table.lines[row]), [table.cell(first, row)]) for row in range(end, len(table))]
+    if footer:
+        table.notes += footer
+        table.warn(
+            f"skipped {count(len(footer), 'row')} of text below the table, from {quoted(footer[0].cells[0], 40)}."
+        )
+        table.drop(np.arange(len(table)) >= end)
+
+
+def _is_prose(text: str, alone: bool) -> bool:
+    if alone or text.endswith(" Equity"):  # in a list of symbols, a row with one cell is data
+        return text == "```"
+    return bool(_PROSE.match(text[:200])) and not _MISTYPED_ROW.match(text)
+
+
+def _check_width(table: Table, header_width: int) -> None:
+    """A separator inside a value, as in an unquoted 1,200, shifts the rest of its row to the right."""
+    names = list(table.columns)
+    named = max(position for position, name in enumerate(names) if table.labels[name] or position == 0) + 1
+    spills = ~blank_rows(table, names[named:])
+    if table.layout.is_plain and len(names) > header_width and table.sheet.separator:
+        longer = table.columns[names[header_width]].is_valid().to_numpy(zero_copy_only=False)
+        spills |= longer & ~longer.all()
+    if spills.any():
+        raise InputError(
+            f"{table.where(int(spills.argmax()))}: the row has more cells than the header has names. "
+            "Put quotes around a value that has the separator in it, or name the extra column."
+        )
+
+
+def check_titles(table: Table, header: Record, above: list[Record]) -> None:
+    """Refuse rows of data above the header, as a careless sort leaves them. They would pass for titles."""
+    names = list(table.columns)
+    if "symbol" not in table:
+        return
+    needed = [names.index(name) for name in table.layout.needs]
+    for record in above:
+        cells = [cell.strip() for cell in record.cells] + [""] * len(names)
+        full = all(cells[position] for position in needed) and len(record.filled) >= min(2, len(names))
+        if full and _TICKER.fullmatch(cells[names.index("symbol")]) and len(record.cells) >= len(header.cells):
+            raise InputError(
+                f"{table.name}, {table.sheet.unit} {record.line}: this looks like a row of data, but the header "
+                f"is below it, on {table.sheet.unit} {header.line}. Move the header to the top."
+            )

@@ -1,0 +1,32 @@
+"""How much input is taken. Each limit is well above real use, and is checked before the work is done."""
+
+from engine.errors import InputError
+
+MIB = 2**20
+
+FILE_BYTES = 2048 * MIB  # on disk, and again once unpacked
+WORKBOOK_BYTES = 512 * MIB  # unpacked
+BOOK_BYTES = MIB
+FILES = 50_000
+ROWS = 50_000_000
+COLUMNS = 250_000
+CELLS = 250_000_000
+WORKBOOK_CELLS = 20_000_000
+IRREGULAR_ROWS = 2_000_000  # rows that are read one by one: statements, FIX logs, cells with line breaks
+SYMBOL_CHARACTERS = 32
+ID_CHARACTERS = 128
+TEXT_CHARACTERS = 500
+NUMBER_SIZE = 1e15  # whole numbers are exact in a float up to here
+
+
+def check(name: str, size: int, limit: int, unit: str) -> None:
+    """Refuse a file that has more than `limit` of something."""
+    if size > limit:
+        most = f"{limit // MIB:,} MiB of data" if unit == "bytes" else f"{limit:,} {unit}"
+        raise InputError(f"{name} is too large: the limit is {most}. Check that it is the right file, or split it.")
+
+
+def check_shape(name: str, rows: int, columns: int) -> None:
+    check(name, rows, ROWS, "rows")
+    check(name, columns, COLUMNS, "columns")
+    check(name, rows * columns, CELLS, "cells")

@@ -1,0 +1,120 @@
+"""One security, many spellings: BRK.B, BRK B, BRK/B, BRK-B."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from types import MappingProxyType
+
+import numpy as np
+import pandas as pd
+
+from engine.errors import InputError, count, some
+from engine.files.kinds import KINDS
+from engine.files.kinds.actions import CANCEL
+from engine.files.reading import Reading
+from engine.files.table import quoted
+
+_SEPARATOR = re.compile(r"(?<=\w)[ ./-]+(?=\w)")
+
+
+def _folded(spelling: str) -> str:
+    return _SEPARATOR.sub(".", spelling.strip().upper())
+
+
+class Symbols:
+    """The symbols that are known, and aliases, each of which maps another spelling to one of them."""
+
+    def __init__(self, known: Iterable[str], aliases: Mapping[str, str] = MappingProxyType({})) -> None:
+        self._exact = {**aliases, **{symbol: symbol for symbol in known}}
+        self._alike: dict[str, set[str]] = {}
+        for spelling, symbol in self._exact.items():
+            self._alike.setdefault(_folded(spelling), set()).add(symbol)
+
+    def __contains__(self, spelling: str) -> bool:
+        """Say whether this very spelling is a symbol or an alias."""
+        return spelling in self._exact
+
+    def resolve(self, spelling: str) -> str | None:
+        """Return the stored symbol: by exact match, by alias, or but for letter case and the class separator."""
+        if spelling in self._exact:
+            return self._exact[spelling]
+        candidates = sorted(self._alike.get(_folded(spelling), ()))
+        if len(candidates) > 1:
+            raise InputError(
+                f"{quoted(spelling)} may be {' or '.join(candidates)}. "
+                "Spell it as one of them, or give the right one this alias in the securities file."
+            )
+        return candidates[0] if candidates else None
+
+    def near(self, spelling: str) -> list[str]:
+        """Return the symbols that differ only by having a separator, or lacking one. None is assumed."""
+        bare = _folded(spelling).replace(".", "")
+        return sorted({s for folded, alike in self._alike.items() if folded.replace(".", "") == bare for s in alike})
+
+
+def respell(reading: Reading, symbols: Symbols, *, must_know: bool) -> Reading:
+    """Rewrite a reading's symbols as they are stored. With `must_know`, refuse one that is not."""
+    codes, distinct = pd.factorize(reading.rows["symbol"])
+    spellings: list[str] = distinct.tolist()
+
+    def where(code: int) -> str:
+        return reading.where(int(np.argmax(codes == code)))
+
+    stored = []
+    for code, spelling in enumerate(spellings):
+        try:
+            stored.append(symbols.resolve(spelling))
+        except InputError as error:
+            raise InputError(f"{where(code)}: {error}") from None
+    if must_know and None in stored:
+        unknown = [spelling for spelling, symbol in zip(spellings, stored, strict=True) if symbol is None]
+        raise InputError(f"{where(stored.index(None))}: {_unknown(unknown, symbols)}")
+
+    chosen, warnings = _choose(spellings, stored, symbols, declared=reading.kind == "securities")
+    reading = replace(reading, warnings=(*reading.warnings, *warnings))
+    if chosen != spellings:
+        reading = replace(reading, rows=reading.rows.assign(symbol=pd.array(chosen, dtype="str").take(codes)))
+    if reading.kind == "actions":
+        reading = _respell_new_names(reading, symbols)
+    return KINDS[reading.kind].settle(reading) if len(set(chosen)) < len(chosen) else reading
+
+
+def _choose(
+    spellings: list[str], stored: list[str | None], symbols: Symbols, declared: bool
+) -> tuple[list[str], list[str]]:
+    """Give new spellings of one security the first of them. A securities file that lists both means two."""
+    alike: dict[str, list[str]] = {}
+    for spelling in spellings:
+        alike.setdefault(_folded(spelling), []).append(spelling)
+    chosen, warnings = [], []
+    for spelling, symbol in zip(spellings, stored, strict=True):
+        first, *others = group = alike[_folded(spelling)]
+        if declared and others and spelling not in symbols:
+            symbol = spelling
+            warnings.append(f"{' and '.join(group)} are listed apart, so they are different securities.")
+        elif symbol is None and others:
+            warnings.append(f"{' and '.join(group)} were read as one security, {first}.")
+        chosen.append(symbol or first)
+    return chosen, list(dict.fromkeys(warnings))
+
+
+def _respell_new_names(reading: Reading, symbols: Symbols) -> Reading:
+    rows = reading.rows.copy()
+    for row in np.flatnonzero((rows["kind"] == "rename") & (rows["value"] != CANCEL)).tolist():
+        try:
+            known = symbols.resolve(rows["value"].iloc[row])
+        except InputError as error:
+            raise InputError(f"{reading.where(row)}: {error}") from None
+        if known not in (None, rows["symbol"].iloc[row]):
+            rows.loc[row, "value"] = known
+    return replace(reading, rows=rows)
+
+
+def _unknown(spellings: list[str], symbols: Symbols) -> str:
+    first, *rest = spellings
+    if near := symbols.near(first):
+        remedy = f"If it is {' or '.join(near)}, add {first} to that symbol's aliases in the securities file."
+    else:
+        remedy = "Load its prices or add it to the securities file, as a symbol or as an alias."
+    also = f" The same goes for {count(len(rest), 'more symbol')}: {some(rest)}." if rest else ""
+    return f"the symbol {quoted(first)} is unknown. {remedy}{also}"

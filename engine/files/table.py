@@ -1,0 +1,146 @@
+"""A file's rows under named columns, with the means to skip rows aloud and to refuse one by its line."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NoReturn, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from engine.errors import InputError, count, some
+from engine.files.containers.sheet import TEXT, Record, Sheet
+from engine.files.layouts.layout import Layout
+from engine.files.reading import Indices, Mask, ReadOptions
+
+T = TypeVar("T")
+
+
+class CellError(ValueError):
+    """What is wrong with a value, worded to follow `shares is "12x", `."""
+
+
+@dataclass
+class Table:
+    sheet: Sheet
+    layout: Layout
+    options: ReadOptions
+    columns: dict[str, pa.Array]  # by field; those that the layout does not know, by "#" and position
+    labels: dict[str, str]  # as the file's header has them
+    lines: Indices
+    notes: list[Record] = field(default_factory=list)  # titles and footers
+    warnings: list[str] = field(default_factory=list)
+    accounts: set[str] = field(default_factory=set)
+    _encoded: dict[str, tuple[list[str], Indices]] = field(default_factory=dict, init=False)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    @property
+    def name(self) -> str:
+        return self.sheet.name
+
+    @property
+    def others(self) -> list[str]:
+        """The named columns that the layout does not know."""
+        return [name for name in self.columns if name.startswith("#") and self.labels[name]]
+
+    def put(self, name: str, values: str | Sequence[str] | pa.Array) -> None:
+        """Set a column of text, to one value or to one a row."""
+        if isinstance(values, str):
+            values = pa.repeat(pa.scalar(values, TEXT), len(self))
+        self.columns[name] = values if isinstance(values, pa.Array) else pa.array(values, TEXT)
+        self.labels.setdefault(name, name)
+        self._encoded.pop(name, None)
+
+    def distinct(self, name: str) -> tuple[list[str], Indices]:
+        """Return a column's different values as trimmed text, and which of them each row has.
+
+        A million bars have a few hundred dates and a few thousand symbols, so Python can afford to look at each.
+        """
+        if name not in self.columns:
+            return [""], np.zeros(len(self), dtype=np.intp)
+        if name not in self._encoded:
+            encoded = pc.dictionary_encode(self.columns[name], null_encoding="encode")
+            values = encoded.dictionary
+            if pa.types.is_floating(values.type):
+                values = pc.if_else(pc.is_nan(values), None, values)
+            texts = [(text or "").strip() for text in values.cast(TEXT).to_pylist()]
+            self._encoded[name] = texts, encoded.indices.to_numpy().astype(np.intp)
+        return self._encoded[name]
+
+    def parse(self, name: str, parser: Callable[[str], T]) -> tuple[list[T], Indices]:
+        """Parse each distinct value. A CellError refuses the first row that has the value."""
+        texts, codes = self.distinct(name)
+        parsed = []
+        for code, text in enumerate(texts if len(self) else ()):
+            try:
+                parsed.append(parser(text))
+            except CellError as error:
+                self.refuse(int(np.argmax(codes == code)), name, str(error))
+        return parsed, codes
+
+    def text(self, name: str, parser: Callable[[str], str] = str) -> "pd.Series[str]":
+        values, codes = self.parse(name, parser)
+        return pd.Series(pd.array(pa.array(values, TEXT).take(codes), dtype="str"))
+
+    def test(self, name: str, predicate: Callable[[str], object]) -> Mask:
+        values, codes = self.parse(name, predicate)
+        return np.array([bool(value) for value in values], dtype=bool)[codes]
+
+    def matches(self, name: str, pattern: str) -> Mask:
+        """Mark the rows whose whole cell fits the pattern, in any letter case."""
+        return self.test(name, re.compile(pattern, re.IGNORECASE).fullmatch)
+
+    def cell(self, name: str, row: int) -> str:
+        if name not in self.columns:
+            return ""
+        text: str = (self.columns[name].slice(row, 1).cast(TEXT)[0].as_py() or "").strip()
+        return str(float(text)) if self.sheet.tab and re.fullmatch(r"-?\d+e-\d+", text) else text
+
+    def subset(self, rows: Mask) -> Self:
+        """Return some of the rows as a table of their own, which shares this one's warnings."""
+        kept = pa.array(rows)
+        columns = {name: column.filter(kept) for name, column in self.columns.items()}
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def drop(self, rows: Mask) -> None:
+        if rows.any():
+            kept = self.subset(~rows)
+            self.columns, self.lines, self._encoded = kept.columns, kept.lines, {}
+
+    def skip(self, rows: Mask, what: str, named_by: str = "symbol") -> None:
+        """Drop rows, and say so: "skipped 2 rows of cash (SPAXX**, FCASH**)"."""
+        if rows.any():
+            texts, codes = self.distinct(named_by)
+            names = [quoted(texts[code]).strip('"') for code in pd.unique(codes[rows]) if texts[code]]
+            examples = f" ({some(names)})" if names else ""
+            self.warn(f"skipped {count(int(rows.sum()), 'row')} of {what}{examples}.")
+            self.drop(rows)
+
+    def warn(self, warning: str) -> None:
+        self.warnings.append(f"{self.name}: {warning}")
+
+    def where(self, row: int) -> str:
+        return f"{self.name}, {self.sheet.unit} {self.lines[row]}"
+
+    def refuse(self, row: int, name: str, cause: str) -> NoReturn:
+        value = self.cell(name, row)
+        shown = quoted(value) if value else "empty"
+        raise InputError(f"{self.where(row)}: {self.labels.get(name, name)} is {shown}, {cause}")
+
+    def forbid(self, rows: Mask, name: str, cause: str) -> None:
+        """Refuse the first of these rows, if there is one."""
+        if rows.any():
+            self.refuse(int(rows.argmax()), name, cause)
+
+
+def quoted(text: str, most: int = 60) -> str:
+    """Show a value in a message: short, and with nothing in it that a terminal would obey."""
+    shown = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text[:most])
+    return f'"{shown}{"..." if len(text) > most else ""}"'

@@ -1,0 +1,77 @@
+"""Symbols, ids, names and keywords: what is taken as text, and how text is kept from becoming a formula."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+
+from engine.files import limits
+from engine.files.layouts.layout import key
+from engine.files.table import CellError
+
+_FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]|'*[\t\r\n]")
+_EXCEL_TEXT = re.compile(r'="([^"]*)"')  # how exports keep a leading zero from Excel
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)", re.IGNORECASE)
+_ROUNDED_ID = re.compile(r"\d([.,]\d+)?E\+\d+", re.IGNORECASE)
+_INVISIBLE = " \u200b\u200e\u200f\u2060\ufeff"
+_ABSENT = ("-", "--", "n/a", "#n/a")
+
+
+def defuse(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run. Reading takes it off again."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _clean(text: str, most: int) -> str:
+    if text.startswith("'") and _FORMULA.match(text):
+        text = text[1:]
+    elif wrapped := _EXCEL_TEXT.fullmatch(text):
+        text = wrapped[1]
+    if len(text) > most:
+        raise CellError(f"which is longer than {most} characters. Check the column.")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip(_INVISIBLE)
+    if not text.isprintable() and any(unicodedata.category(char) == "Cc" for char in text):
+        raise CellError("which has a control character in it. Remove it.")
+    return text
+
+
+def identifier(text: str, most: int = limits.ID_CHARACTERS) -> str:
+    """Read an id, which may be absent."""
+    text = _clean(text, most)
+    if not text.isprintable() or "\ufffd" in text:
+        raise CellError("which has an invisible or damaged character in it. Type it again.")
+    if _SPREADSHEET_ERROR.match(text):
+        raise CellError("which is a spreadsheet's error. Mend the formula.")
+    if _ROUNDED_ID.fullmatch(text):
+        raise CellError("which a spreadsheet has rounded. Load the file as it was downloaded.")
+    return "" if text.lower() in _ABSENT else text
+
+
+def symbol(text: str) -> str:
+    if name := identifier(text, limits.SYMBOL_CHARACTERS):
+        return name
+    raise CellError("but a symbol is needed. Fill it in. (pandas reads the symbol NA as missing, unless told not to.)")
+
+
+def stream(text: str) -> str:
+    if name := identifier(text):
+        return name
+    raise CellError("but the stream's name is needed. Fill it in.")
+
+
+def label(text: str) -> str:
+    """Read a name or a classification, on one line. It may be absent."""
+    text = _clean(" ".join(text.split()), limits.TEXT_CHARACTERS)
+    return "" if text.lower() in _ABSENT else text
+
+
+def keyword(meanings: Mapping[str, str]) -> Callable[[str], str]:
+    """Make a parser from each keyword and its other spellings, split by "|". Case and punctuation are ignored."""
+    known = {key(word): meaning for meaning, words in meanings.items() for word in (meaning, *words.split("|")) if word}
+
+    def parse(text: str) -> str:
+        if key(text) not in known:
+            raise CellError(f"but it must be one of {', '.join(meanings)}.")
+        return known[key(text)]
+
+    return parse

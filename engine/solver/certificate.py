@@ -63,7 +63,8 @@ def _cancelling(problem: Problem, solution: Solution) -> Vector:
     if problem.group is not None:
         terms += sizes[problem.group]
     costs = sum(_largest(cost) for cost in (problem.cost, problem.impact) if cost is not None)
-    return np.minimum(terms, 1e8 * (solution.gamma * (_largest(problem.alpha) + costs) + 1 / problem.z.min()))
+    ceiling = 1e8 * (solution.gamma * (_largest(problem.alpha) + costs) + 1 / float(problem.z.min()))
+    return np.minimum(terms, ceiling)
 
 
 def _neutrality(problem: Problem, trades: Vector, exposures: Vector, barrier: Vector | None) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.solver.newton import Point, Tangent, settle, start
-from engine.solver.problem import TOLERANCE, ConvergenceError, Status
+from engine.solver.problem import TOLERANCE, ConvergenceError, Solution, Status
 from engine.solver.regression import Regression
 
 FARTHEST = 1e6
@@ -23,28 +23,28 @@ STRIDE = 4.0
 
 @dataclass(frozen=True, slots=True)
 class Found:
-    point: Point
+    solution: Solution
     status: Status
-    limit: Point | None = None
+    limit: Solution | None = None
 
 
 def find_gamma(regression: Regression, first_gamma: float) -> Found:
     first = start(regression, first_gamma)
     if not first_gamma:
         flat = settle(first)
-        return Found(flat, status_of(flat.gross))
+        return Found(flat.solution(), status_of(flat.gross))
     if point := _sprint(first):
-        return Found(point, Status.OPTIMAL)
+        return Found(point.solution(), Status.OPTIMAL)
 
     path = [Tangent(settle(first))]
     upward = path[0].gross < 1
     end = FARTHEST * first_gamma if upward else 0.0
     if point := _first_crossing(path, 1.0, end):
-        return Found(point, Status.OPTIMAL)
+        return Found(point.solution(), Status.OPTIMAL)
     limit = path[-1].point
     point = _first_crossing(path, limit.gross * (1 - MARGIN if upward else 1 + MARGIN), end)
     assert point is not None, "gross passes the level on its way to the limit"
-    return Found(point, Status.BELOW_TARGET if upward else Status.ABOVE_TARGET, limit)
+    return Found(point.solution(), Status.BELOW_TARGET if upward else Status.ABOVE_TARGET, limit.solution())
 
 
 def status_of(gross: float) -> Status:

@@ -4,27 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.solver.groups import Groups, balance
-from engine.solver.names import Names
 from engine.solver.newton import evaluate, settle, start
 from engine.solver.problem import ConvergenceError, Problem, Solution, Vector
 from engine.solver.regression import Regression
-
-
-def group_aims(problem: Problem) -> Vector:
-    """Return the exposures to aim at: 0 for a dense column, and clip(μ, Σ(h + x⁻), Σ(h + x⁺)) for a group.
-
-    One μ serves all groups, and brings their sum as near 0 as it can be. That is the same problem as
-    balancing a single group, with the groups as its names.
-    """
-    aims = np.zeros(len(problem.factors))
-    least, most = problem.by_group(problem.held + problem.lower), problem.by_group(problem.held + problem.upper)
-    if np.count_nonzero((least > 0) | (most < 0)):
-        book = Groups(np.array([len(least)]))
-        net = np.clip(0.0, book.total(least), book.total(most))
-        groups = Names(np.ones(len(least)), least, most)
-        aims[: len(least)] = balance(groups, book, net, np.zeros((1, len(least))), 0.0)[0]
-    return aims
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +37,7 @@ class Nearest:
         return replace(solution, multipliers=solution.multipliers + enough * self.barrier)
 
 
-def nearest_exposures(problem: Problem, aims: Vector) -> Nearest:
+def nearest_exposures(problem: Problem) -> Nearest:
     """Minimise ½ |Λᵀw|² over the scaled dense columns, inside the bounds and with the groups on their aims.
 
     Adding ½ δ |x − centre|² makes that a bounded regression with the columns as risk factors. δ falls
@@ -72,13 +54,13 @@ def nearest_exposures(problem: Problem, aims: Vector) -> Nearest:
         risk=problem.loadings / problem.scale[:, None],
         factors=problem.factors[:count],
     )
-    regression = Regression(relaxed, aims[:count])
+    regression = Regression(relaxed)
     point, centre, delta = start(regression, 0.0), -regression.held, 1.0
     for _ in range(200):
         give, point = point.give, settle(point)
         solution = point.solution()
-        exposures = problem.exposures(problem.held + solution.trades)
-        distance = np.abs(exposures[count:] / problem.scale).max()
+        exposures = problem.loadings @ (problem.held + solution.trades)
+        distance = np.abs(exposures / problem.scale).max()
         movement = np.abs(point.trades - centre).max(initial=0)
         if distance <= 1e-13 or movement <= 1e-14 * max(distance / delta, point.gross, 1):
             break

@@ -7,7 +7,7 @@ import numpy as np
 from engine.solver.groups import balance
 from engine.solver.names import TINY
 from engine.solver.problem import ConvergenceError, Matrix, Solution, Vector
-from engine.solver.regression import BLOCK, Regression, blocks, gram
+from engine.solver.regression import Regression, moments
 
 SINGULAR = 1e-13
 """Q̃ counts as singular along an eigenvalue that is this small beside its terms."""
@@ -97,14 +97,8 @@ class Tangent:
         rows, groups = regression.rows, regression.groups
         rows[-2] = _drift(point)
         np.sign(point.weights, out=rows[-1])
-        if rows.size <= BLOCK:
-            weighted = rows * point.give
-            products, sums = weighted @ rows.T, groups.total(weighted)
-        else:
-            products = gram(rows, point.give)
-            sums = np.vstack([groups.total(rows[part] * point.give) for part in blocks(*rows.shape)])
-        self.group_give = groups.total(point.give)
-        self.means = sums / (self.group_give + TINY)
+        products, sums = moments(rows, point.give, groups)
+        self.means = sums / (groups.total(point.give) + TINY)
         schur = products - self.means @ sums.T
         self.curvature, self.axes = np.linalg.eigh(schur[:-2, :-2] + np.diag(regression.ridge))
         self.firm = self.curvature > SINGULAR * (products.diagonal()[:-2].sum() + regression.ridge.sum())

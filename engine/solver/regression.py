@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.solver.groups import Groups
+from engine.solver.groups import Groups, nearest_nets
 from engine.solver.names import Names
 from engine.solver.problem import Indices, Mask, Matrix, Problem, Solution, Vector
 
@@ -27,41 +27,47 @@ BLOCK = 1 << 19
 
 
 class Regression:
-    """The problem over the names that can move, with the exposures to aim at in place of 0.
+    """The problem over the names that can move, with the groups aimed as near neutral as they can come.
 
     The trades must satisfy `groups.total(x) = group_target` and `columns @ x = target + ridge · v`, where
     `ridge` is 0 for a neutral column and positive for a risk factor, whose multiplier is its exposure.
+    The dense columns aim at 0, or at `reachable` exposures, which some book in the bounds is known to have.
     """
 
-    def __init__(self, problem: Problem, exposures: Vector, *, known_feasible: bool = False) -> None:
+    def __init__(self, problem: Problem, reachable: Vector | None = None) -> None:
         self.problem = problem
-        self.known_feasible = known_feasible or not len(problem.loadings)
+        self.known_feasible = reachable is not None or not len(problem.loadings)
         self.steps = 0
         movable = problem.lower < problem.upper
-        self.order, sizes = _by_group(problem, movable)
-        self.live = sizes.nonzero()[0]
-        self.groups = Groups(sizes[self.live])
-        self._gather_names()
+        self._gather_names(movable)
 
-        start = problem.held
+        start, self.fixed_gross = problem.held, 0.0
         if len(self.order) < len(movable):
             start = start + np.where(movable, 0.0, problem.lower)
-        self.fixed_gross = float(np.abs(start[~movable]).sum())
+            self.fixed_gross = float(np.abs(start) @ ~movable)
         self.size = max(1.0, float(np.abs(start).sum()))
-        missing = exposures - problem.exposures(start)
-        least, most = self.groups.total(self.names.lower), self.groups.total(self.names.upper)
-        self.group_target = np.minimum(np.maximum(missing[self.live], least), most)
-        self._gather_columns(np.concatenate([missing[problem.group_count :], -(problem.risk @ start)]))
+        self.group_target = self._group_target(problem.by_group(start))
+        target = (0.0 if reachable is None else reachable) - problem.loadings @ start
+        self._gather_columns(np.concatenate([target, -(problem.risk @ start)]))
         self._regress()
 
-    def _gather_names(self) -> None:
-        problem, order = self.problem, self.order
-        z = problem.z.take(order)
-        impact = None if problem.impact is None else 1.5 * z * problem.impact.take(order)
-        self.names = Names(z, problem.lower.take(order), problem.upper.take(order), impact)
-        self.held = problem.held.take(order)
-        self.cost = None if problem.cost is None else problem.cost.take(order)
-        self.group_z = self.groups.total(z)
+    def _gather_names(self, movable: Mask) -> None:
+        problem = self.problem
+        order, sizes = _by_group(problem, movable)
+        z = problem.z[order]
+        impact = None if problem.impact is None else 1.5 * z * problem.impact[order]
+        self.order, self.live = order, sizes.nonzero()[0]
+        self.names = Names(z, problem.lower[order], problem.upper[order], impact)
+        self.groups = Groups(sizes[self.live], z)
+        self.held = problem.held[order]
+        self.cost = None if problem.cost is None else problem.cost[order]
+
+    def _group_target(self, nets: Vector) -> Vector:
+        down, up = self.groups.total(self.names.lower), self.groups.total(self.names.upper)
+        least, most = nets.copy(), nets.copy()
+        least[self.live] += down
+        most[self.live] += up
+        return np.minimum(np.maximum((nearest_nets(least, most) - nets)[self.live], down), up)
 
     def _gather_columns(self, target: Vector) -> None:
         problem, z = self.problem, self.names.z
@@ -70,21 +76,22 @@ class Regression:
         columns = rows[:-2]
         problem.loadings.take(self.order, axis=1, out=columns[:dense], mode="clip")
         problem.risk.take(self.order, axis=1, out=columns[dense:], mode="clip")
-        self.means = np.empty((len(columns), len(self.live)))
-        for part in blocks(len(columns), len(z)):
-            self.means[part] = self.groups.total(columns[part] * z) / self.group_z
-            columns[part] -= self.groups.spread(self.means[part])
+        products, sums = moments(columns, z, self.groups)
+        self.means = sums / self.groups.z
+        for row, means in zip(columns, self.means, strict=True):
+            row -= self.groups.spread(means)
         target -= self.means @ self.group_target
 
-        whiten, null = _orthonormal_basis(columns[:dense], problem.scale, z)
+        whiten, null = _orthonormal_basis(
+            columns[:dense], problem.scale, z, products - self.means @ sums.T, products.diagonal()
+        )
         self.rank = len(whiten)
-        self.in_reach = bool(np.abs(null @ target[:dense]).max(initial=0) <= 10 * NULL)
-        self.basis = np.zeros((self.rank + risks, dense + risks))
-        self.basis[: self.rank, :dense] = whiten
-        self.ridge = np.zeros(len(self.basis))
-        scale = problem.scale
+        self.in_reach = not np.count_nonzero(np.abs(null @ target[:dense]) > 10 * NULL)
+        self.basis, self.ridge, scale = whiten, np.zeros(self.rank + risks), problem.scale
         if risks:
             self.ridge[self.rank :] = 1 / (1 + np.einsum("kn,n,kn->k", columns[dense:], z, columns[dense:]))
+            self.basis = np.zeros((self.rank + risks, dense + risks))
+            self.basis[: self.rank, :dense] = whiten
             self.basis[self.rank :, dense:] = np.diag(np.sqrt(self.ridge[self.rank :]))
             scale = np.concatenate([scale, np.abs(problem.risk).max(axis=1, initial=0)])
         self.tolerance = SETTLED * np.sqrt(self.basis**2 @ scale**2)
@@ -98,11 +105,11 @@ class Regression:
     def _regress(self) -> None:
         """Find ε and γ⁰ = 1 / Σ z|ε|. Where little of α is left, its rounding is regressed out in turn."""
         z, columns = self.names.z, self.columns[: self.rank]
-        self.residual = self.problem.alpha.take(self.order)
+        self.residual = self.problem.alpha[self.order]
         self.group_fit, self.fit = np.zeros(len(self.live)), np.zeros(len(self.columns))
         signal = total = float(z @ np.abs(self.residual))
         for _ in range(3):
-            means = self.groups.total(z * self.residual) / self.group_z
+            means = self.groups.total(z * self.residual) / self.groups.z
             self.residual -= self.groups.spread(means)
             fit = columns @ (z * self.residual)
             self.residual -= fit @ columns
@@ -130,34 +137,49 @@ def blocks(length: int, width: int) -> Iterator[slice]:
     return (slice(start, start + stride) for start in range(0, length, stride))
 
 
-def gram(rows: Matrix, weights: Vector) -> Matrix:
-    """Σ weight · row_A · row_B over the names: the paper's Q, or Q̃ where only free names have weight."""
-    total = np.zeros((len(rows), len(rows)))
-    for part in blocks(len(weights), len(rows)):
-        scaled = rows[:, part] * np.sqrt(weights[part])
-        total += scaled @ scaled.T
-    return total
+def moments(rows: Matrix, weights: Vector, groups: Groups) -> tuple[Matrix, Matrix]:
+    """Return Σ weight · row_A · row_B over all names, and Σ weight · row_A over each group.
+
+    These are the blocks of the paper's Q, or of Q̃ where only the free names have weight.
+    """
+    if rows.size <= BLOCK:
+        weighted = rows * weights
+        return weighted @ rows.T, groups.total(weighted)
+    products = np.zeros((len(rows), len(rows)))
+    counted = weights.nonzero()[0]
+    for part in blocks(len(counted), len(rows)):
+        scaled = rows.take(counted[part], axis=1)
+        scaled *= np.sqrt(weights[counted[part]])
+        products += scaled @ scaled.T
+    if not len(groups.sizes):
+        return products, np.zeros((len(rows), 0))
+    return products, np.array([groups.total(row * weights) for row in rows])
 
 
 def _by_group(problem: Problem, movable: Mask) -> tuple[Indices, Indices]:
     """Return the movable names, group by group, and how many each group has."""
-    chosen = movable.nonzero()[0]
     if problem.group is None:
-        return chosen, np.zeros(0, np.intp)
-    group = problem.group.take(chosen)
-    order = group.astype(np.min_scalar_type(problem.group_count)).argsort(kind="stable")
-    return chosen.take(order), np.bincount(group, minlength=problem.group_count)
+        return movable.nonzero()[0], np.zeros(0, np.intp)
+    count = problem.group_count
+    group = problem.group.astype(np.min_scalar_type(count))  # NumPy sorts small integers by radix
+    group[~movable] = count
+    order = group.argsort(kind="stable")
+    sizes = np.bincount(group, minlength=count + 1)
+    return order[: len(order) - sizes[count]], sizes[:count]
 
 
-def _orthonormal_basis(columns: Matrix, scale: Vector, z: Vector) -> tuple[Matrix, Matrix]:
+def _orthonormal_basis(
+    columns: Matrix, scale: Vector, z: Vector, products: Matrix, sizes: Vector
+) -> tuple[Matrix, Matrix]:
     """Return the mixes of the columns that are orthonormal under z, and those that are null.
 
     Q squares the condition number, so nearly collinear columns go through a QR factorisation instead.
     """
-    squares, mixes = np.linalg.eigh(gram(columns, z) / np.outer(scale, scale))
+    count = len(scale)
+    squares, mixes = np.linalg.eigh(products[:count, :count] / (scale[:, None] * scale))
     floor = NULL * np.sqrt(z.sum())
-    if not len(squares) or squares[0] > max(1e-6 * squares[-1], floor**2):
-        return mixes.T / np.outer(np.sqrt(squares), scale), mixes[:0]
+    if not count or squares[0] > max(1e-7 * (sizes[:count] / scale**2).sum(), floor**2):
+        return mixes.T / (np.sqrt(squares)[:, None] * scale), mixes[:0]
     triangle = np.zeros_like(mixes)
     for part in blocks(len(z), len(columns)):
         scaled = (columns[:, part] * np.sqrt(z[part])).T / scale

@@ -1,7 +1,6 @@
 """The public function, and the order in which the solver's parts are called."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +8,14 @@ from numpy.typing import ArrayLike
 from engine.errors import InputError
 from engine.solver.arguments import Gate
 from engine.solver.gamma import Found, find_gamma
-from engine.solver.neutrality import group_aims, nearest_exposures
+from engine.solver.neutrality import nearest_exposures
 from engine.solver.problem import Answer, ConvergenceError, Problem, Solution
 from engine.solver.regression import Regression
 from engine.solver.result import Result, certified_result, labelled
+from engine.solver.stepwise import find_gamma_stepwise
 
 Method = Callable[[Regression, float], Found]
-METHODS: dict[str, Method] = {"newton": find_gamma}
+METHODS: dict[str, Method] = {"newton": find_gamma, "stepwise": find_gamma_stepwise}
 
 DUST = 1e-14
 """A trade this near to a bound, to no trade, or to closing the position is that, but for rounding."""
@@ -87,31 +87,25 @@ def bounded_regression(
 
 def solve(problem: Problem, method: Method) -> Answer:
     """Aim for neutral dense columns. If that fails, find how near they can come, and aim for that."""
-    aims = group_aims(problem)
-    regression = Regression(problem, aims)
+    regression = Regression(problem)
     first_gamma = regression.first_gamma
     if regression.in_reach:
         try:
-            return _answer(problem, method(regression, first_gamma), first_gamma)
+            found = method(regression, first_gamma)
         except ConvergenceError:
             if not len(problem.loadings):
                 raise
-    nearest = nearest_exposures(problem, aims)
-    found = method(Regression(nearest.problem, nearest.exposures, known_feasible=True), first_gamma)
-    answer = _answer(problem, found, first_gamma)
-    return replace(
-        answer,
-        solution=nearest.release(answer.solution),
-        limit=answer.limit and nearest.release(answer.limit),
-        barrier=nearest.barrier,
-        iterations=regression.steps + nearest.steps + answer.iterations,
-    )
+        else:
+            solution = _without_dust(problem, found.solution)
+            return Answer(solution, found.status, first_gamma, found.limit, None, regression.steps)
 
-
-def _answer(problem: Problem, found: Found, first_gamma: float) -> Answer:
-    solution = _without_dust(problem, found.point.solution())
-    limit = None if found.limit is None else found.limit.solution()
-    return Answer(solution, found.status, first_gamma, limit, None, found.point.regression.steps)
+    nearest = nearest_exposures(problem)
+    second = Regression(nearest.problem, nearest.exposures)
+    found = method(second, first_gamma)
+    solution = nearest.release(_without_dust(problem, found.solution))
+    limit = None if found.limit is None else nearest.release(found.limit)
+    steps = regression.steps + nearest.steps + second.steps
+    return Answer(solution, found.status, first_gamma, limit, nearest.barrier, steps)
 
 
 def _without_dust(problem: Problem, solution: Solution) -> Solution:

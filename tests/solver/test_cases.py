@@ -18,7 +18,7 @@ FILES = [
 ]
 
 
-@pytest.mark.parametrize("method", ["newton"])
+@pytest.mark.parametrize("method", ["newton", "stepwise"])
 @pytest.mark.parametrize(
     ("alpha", "limits", "weights", "status"),
     [

@@ -1,0 +1,168 @@
+"""Judges a result from the definition of the problem, with dense matrices and a general conic solver."""
+
+from functools import cached_property
+
+import clarabel
+import numpy as np
+import scipy.sparse as sparse
+from scipy.optimize import brentq
+
+EXACT = 1e-9
+"""What the solver promises."""
+
+PEER = 1e-4
+"""What an interior-point solver can be trusted to on badly scaled problems."""
+
+
+class Judge:
+    def __init__(self, problem):
+        self.alpha, self.z = problem["alpha"], problem["regression_weights"]
+        self.held, self.lower, self.upper = problem["current"], problem["lower"], problem["upper"]
+        size = len(self.alpha)
+        self.cost, self.impact = (problem.get(key, np.zeros(size)) for key in ("cost", "impact"))
+        risk = problem.get("risk_loadings", np.zeros((size, 0)))
+        self.risk = risk @ problem.get("risk_covariance", np.zeros((0, 0))) @ risk.T
+        if "groups" in problem:
+            self.groups = 1.0 * (problem["groups"][:, None] == np.unique(problem["groups"]))
+        else:
+            self.groups = np.ones((size, int(problem["intercept"])))
+        dense = problem.get("loadings", np.zeros((size, 0)))
+        scale = np.abs(dense).max(axis=0, initial=0)
+        self.dense = dense / np.where(scale, scale, 1)
+        self.loadings, self.scaled = np.hstack([self.groups, dense]), np.hstack([self.groups, self.dense])
+
+    def faults(self, result):
+        """Name each promise that the result breaks."""
+        weights, trades = result.weights, result.trades
+        exposures = weights @ self.scaled
+        neutral = np.abs([*exposures, (weights @ self.groups).sum()]).max() <= EXACT
+        kept = {
+            "bounds": np.all((self.lower <= trades) & (trades <= self.upper)),
+            "weights": np.array_equal(weights, self.held + trades),
+            "certificate": result.certificate <= EXACT,
+            "neutral": result.neutral == neutral,
+            "nearest to neutral": neutral or self.is_nearest_to_neutral(weights),
+            "multipliers": self.is_proved_optimal(result),
+            "general solver": self.is_no_worse_than_peer(result),
+            "signal": result.has_signal == (self.first_gamma > 0),
+            "gamma": self.follows_the_rule_for_gamma(result),
+            "warnings": bool(result.warnings) != (neutral and result.status == "optimal" and result.has_signal),
+        }
+        return [promise for promise, holds in kept.items() if not holds]
+
+    @cached_property
+    def first_gamma(self):
+        movable = self.lower < self.upper
+        root = np.sqrt(self.z[movable])
+        directions, lengths, _ = np.linalg.svd(self.scaled[movable], full_matrices=False)
+        basis = np.linalg.qr(directions[:, lengths > 1e-11] * root[:, None]).Q
+        residual = root * self.alpha[movable]
+        for _ in range(2):
+            residual = residual - basis @ (residual @ basis)
+        signal = root @ np.abs(residual)
+        return 1 / signal if signal > 1e-12 * (root**2 @ np.abs(self.alpha[movable])) else 0.0
+
+    def is_proved_optimal(self, result):
+        """Under the multipliers, no name gains by trading 1e-9 more or less, if its bounds let it."""
+        gamma, weights = result.gamma, result.weights
+        pull = gamma * self.alpha - self.loadings @ result.multipliers - self.risk @ weights
+        terms = np.abs(gamma * self.alpha) + np.abs(self.loadings) @ np.abs(result.multipliers)
+        rounding = 1e-12 * (terms + np.abs(self.risk).sum(axis=1))
+        for side in (1, -1):
+            trades = result.trades + side * EXACT
+            marginal_cost = np.sign(trades) * (self.cost + 1.5 * self.impact * np.sqrt(np.abs(trades)))
+            gain = side * (pull - (self.held + trades) / self.z - gamma * marginal_cost)
+            if np.any((gain > rounding) & (self.lower <= trades) & (trades <= self.upper)):
+                return False
+        return True
+
+    def is_nearest_to_neutral(self, weights):
+        least, most = (
+            np.array([(self.held + bound)[members > 0].sum() for members in self.groups.T])
+            for bound in (self.lower, self.upper)
+        )
+        far = 1e3
+
+        def net(level):
+            return np.clip(level, least, most).sum()
+
+        level = -far if net(-far) >= 0 else far if net(far) <= 0 else brentq(net, -far, far, xtol=1e-15)
+        nets = np.clip(level, least, most)
+        if np.abs(weights @ self.groups - nets).max(initial=0) > EXACT:
+            return False
+        best = self.minimise(self.dense @ self.dense.T, np.zeros(len(weights)), self.groups, nets)
+        return best is None or np.sum((weights @ self.dense) ** 2) <= np.sum((best @ self.dense) ** 2) + 1e-8
+
+    def objective(self, gamma, weights):
+        traded = np.abs(weights - self.held)
+        gain = self.alpha @ weights - self.cost @ traded - self.impact @ traded**1.5
+        return weights @ (weights / self.z + self.risk @ weights) / 2 - gamma * gain
+
+    def is_no_worse_than_peer(self, result):
+        theirs = self.peer(result.gamma, result.weights)
+        if theirs is None or np.abs(theirs - result.weights).max(initial=0) <= 1e-6:
+            return True
+        # The peer may gain by what it leaves of the constraints, at the price that the multipliers put on it.
+        slip = abs(result.multipliers @ ((theirs - result.weights) @ self.loadings))
+        ours = self.objective(result.gamma, result.weights)
+        return ours <= self.objective(result.gamma, theirs) + 1.01 * slip + 1e-12 * abs(ours)
+
+    def follows_the_rule_for_gamma(self, result):
+        first, gamma, gross = self.first_gamma, result.gamma, np.abs(result.weights).sum()
+        status = "optimal" if abs(gross - 1) <= EXACT else "below_target" if gross < 1 else "above_target"
+        if result.status != status or not first:
+            return result.status == status and gamma == 0
+
+        def gross_at(trial):
+            weights = self.peer(trial, result.weights)
+            return np.nan if weights is None else np.abs(weights).sum()  # NaN proves no fault
+
+        if status == "optimal":
+            return abs(gamma / first - 1) < 1e-6 or not np.sign(gamma - first) * (gross_at(first) - 1) > PEER
+        side = 1 if status == "below_target" else -1
+        trials = first * (np.geomspace(1, 1e6, 16) if side > 0 else np.array([*np.geomspace(1, 1e-3, 9), 0]))
+        seen = np.array([gross_at(trial) for trial in trials])
+        short = side * ((1 - side * 0.01) * seen[-1] - gross)
+        return not (
+            side * (gamma / first - 1) < -1e-6
+            or np.any(side * (seen - 1) > PEER)
+            or np.any((side * (trials - gamma) < -1e-6 * gamma) & (side * (seen - gross) > PEER))
+            or (short if abs(gamma / first - 1) < 1e-6 else abs(short)) > PEER
+        )
+
+    def peer(self, gamma, weights):
+        """The general solver's optimum at γ among books with the same exposures, or None if it gives up."""
+        unit = np.exp(np.log(self.z).mean()) if len(self.z) else 1.0
+        curvature, gamma = unit * (np.diag(1 / self.z) + self.risk), unit * gamma
+        exposures = weights @ self.scaled
+        return self.minimise(curvature, -gamma * self.alpha, self.scaled, exposures, gamma)
+
+    def minimise(self, curvature, slope, columns, exposures, gamma=0.0):
+        """Solve over (w, t, u), where t ≥ |x| bears the linear cost and u ≥ |x|^1.5 the impact."""
+        size = len(slope)
+        if not size:
+            return slope
+        low, high, one = self.held + self.lower, self.held + self.upper, np.eye(size)
+        costly, heavy, fixed = one[gamma * self.cost > 0], one[gamma * self.impact > 0], low == high
+        capped, floored = np.isfinite(high) & ~fixed, np.isfinite(low) & ~fixed
+        every = np.eye(size + len(costly) + len(heavy))
+        w, t, u = np.split(every, [size, size + len(costly)])
+        equal = [(columns.T @ w, exposures), (w[fixed], low[fixed])]
+        under = [(w[capped], high[capped]), (-w[floored], -low[floored])]
+        under += [(side * costly @ w - t, side * costly @ self.held) for side in (1, -1)]
+        power = [
+            (-np.array([u_i, 0 * u_i, name @ w]), [0, 1, -name @ self.held]) for u_i, name in zip(u, heavy, strict=True)
+        ]
+        rows, sides = zip(*equal, *under, *power, strict=True)
+        cones = [
+            clarabel.ZeroConeT(sum(len(side) for _, side in equal)),
+            clarabel.NonnegativeConeT(sum(len(side) for _, side in under)),
+            *[clarabel.PowerConeT(2 / 3)] * len(power),
+        ]
+        slope = np.concatenate([slope, gamma * costly @ self.cost, gamma * heavy @ self.impact])
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
+        quadratic, rows = sparse.csc_matrix(np.triu(w.T @ curvature @ w)), sparse.csc_matrix(np.vstack(rows))
+        found = clarabel.DefaultSolver(quadratic, slope, rows, np.concatenate(sides), cones, settings).solve()
+        return np.clip(found.x[:size], low, high) if found.status == clarabel.SolverStatus.Solved else None

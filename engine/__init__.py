@@ -9,13 +9,95 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from engine.errors import InputError, RebalanceError, RefusedError, StoreError
+    from engine.files import ReadOptions
+    from engine.jobs.audit import Replay, audit_log, replay, verify_trail
+    from engine.jobs.books import BookVersion, apply_book, list_books, show_book
+    from engine.jobs.close_day import DayClose, close_day
+    from engine.jobs.demo import Demo, demo
+    from engine.jobs.explain import Explanation, explain
+    from engine.jobs.export import export_orders
+    from engine.jobs.holdings import Positions, positions
+    from engine.jobs.load import Loaded, load
+    from engine.jobs.reconcile import reconcile
+    from engine.jobs.reports import Run, RunEntry, list_runs, show_run
+    from engine.jobs.review import amend, approve, reject
+    from engine.jobs.run import run
+    from engine.jobs.run_all import BookOutcome, run_all
     from engine.solver import ConvergenceError, Result, bounded_regression
+    from engine.store.admin import backup_database, upgrade_database
+    from engine.store.reconciliations import Reconciliation
+    from engine.store.trail import Event
+    from engine.store.verify import Verification
 
 __version__ = "0.1.0"
 
+__all__ = [
+    "BookOutcome",
+    "BookVersion",
+    "ConvergenceError",
+    "DayClose",
+    "Demo",
+    "Event",
+    "Explanation",
+    "InputError",
+    "Loaded",
+    "Positions",
+    "ReadOptions",
+    "RebalanceError",
+    "Reconciliation",
+    "RefusedError",
+    "Replay",
+    "Result",
+    "Run",
+    "RunEntry",
+    "StoreError",
+    "Verification",
+    "amend",
+    "apply_book",
+    "approve",
+    "audit_log",
+    "backup_database",
+    "bounded_regression",
+    "close_day",
+    "demo",
+    "explain",
+    "export_orders",
+    "list_books",
+    "list_runs",
+    "load",
+    "positions",
+    "reconcile",
+    "reject",
+    "replay",
+    "run",
+    "run_all",
+    "show_book",
+    "show_run",
+    "upgrade_database",
+    "verify_trail",
+]
+
 _HOMES = {
     "engine.errors": ("InputError", "RebalanceError", "RefusedError", "StoreError"),
+    "engine.files": ("ReadOptions",),
+    "engine.jobs.audit": ("Replay", "audit_log", "replay", "verify_trail"),
+    "engine.jobs.books": ("BookVersion", "apply_book", "list_books", "show_book"),
+    "engine.jobs.close_day": ("DayClose", "close_day"),
+    "engine.jobs.demo": ("Demo", "demo"),
+    "engine.jobs.explain": ("Explanation", "explain"),
+    "engine.jobs.export": ("export_orders",),
+    "engine.jobs.holdings": ("Positions", "positions"),
+    "engine.jobs.load": ("Loaded", "load"),
+    "engine.jobs.reconcile": ("reconcile",),
+    "engine.jobs.reports": ("Run", "RunEntry", "list_runs", "show_run"),
+    "engine.jobs.review": ("amend", "approve", "reject"),
+    "engine.jobs.run": ("run",),
+    "engine.jobs.run_all": ("BookOutcome", "run_all"),
     "engine.solver": ("ConvergenceError", "Result", "bounded_regression"),
+    "engine.store.admin": ("backup_database", "upgrade_database"),
+    "engine.store.reconciliations": ("Reconciliation",),
+    "engine.store.trail": ("Event",),
+    "engine.store.verify": ("Verification",),
 }
 
 
@@ -24,3 +106,7 @@ def __getattr__(name: str) -> object:
         if name in names:
             return getattr(import_module(module), name)
     raise AttributeError(f"module 'engine' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

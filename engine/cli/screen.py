@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import is_dataclass
 from datetime import date
 from decimal import Decimal
 from math import isfinite
@@ -17,7 +18,14 @@ def say(text: str = "") -> None:
     print(text.translate(_TERMINAL_CODES))
 
 
-def print_json(answer: Mapping[str, Any]) -> None:
+def complain(message: str, *, as_json: bool) -> None:
+    """Report an error. A caller that asked for JSON still gets one object to parse."""
+    print(message.translate(_TERMINAL_CODES), file=sys.stderr)
+    if as_json:
+        print_json({"error": message})
+
+
+def print_json(answer: object) -> None:
     print(json.dumps(_plain(answer), allow_nan=False))
 
 
@@ -33,6 +41,10 @@ def _plain(value: Any) -> Any:
             return value.isoformat()
         case Mapping():
             return {key: _plain(item) for key, item in value.items()}
+        case _ if hasattr(value, "itertuples"):
+            return [dict(zip(value.columns, _plain(row), strict=True)) for row in value.itertuples(False, None)]
+        case _ if is_dataclass(value):
+            return _plain(vars(value))
         case Iterable():
             return [_plain(item) for item in value]
     return _plain(value.item()) if hasattr(value, "item") else str(value)

@@ -65,6 +65,20 @@ class Bars:
         fields = {field: getattr(self, field)[start:stop] for field in FIELDS}
         return replace(self, days=self.days[start:stop], **fields)
 
+    def columns(self, symbols: pd.Index) -> "Bars":
+        """Return the bars of other symbols. One that is not here has none."""
+        found = self.symbols.get_indexer(symbols)
+        fields = {field: np.where(found >= 0, getattr(self, field)[:, found], np.nan) for field in FIELDS}
+        return replace(self, symbols=symbols, **fields)
+
+    def preceded_by(self, rows: pd.DataFrame) -> "Bars":
+        """Put earlier rows in front, on whichever days they have."""
+        if rows.empty:
+            return self
+        earlier = Bars.of(rows, np.unique(rows["date"].to_numpy().astype("datetime64[D]")), self.symbols)
+        fields = {field: np.concatenate([getattr(earlier, field), getattr(self, field)]) for field in ("days", *FIELDS)}
+        return Bars(symbols=self.symbols, **fields)
+
     def renamed(self, actions: Actions) -> "Bars":
         """Give each security its whole history under the symbol that it has on the last day."""
         last = self.day(-1)

@@ -44,21 +44,10 @@ def propose(inputs: Inputs) -> "Proposal":
             "Check the alphas. To close the book, run with --liquidate."
         )
 
-    ideal = regression.ideal_trade(result)
-    trade = round_trades(
-        ideal,
-        lower=lower,
-        upper=upper,
-        shares=sheet.shares,
-        price=sheet.price,
-        lot=sheet.lot,
-        group=sheet.group,
-        min_order=inputs.book.limits.min_order,
-    )
     binding = np.where(result.at_upper, sheet.bounds.upper_cause, sheet.bounds.lower_cause)
     binding[~(result.at_upper | result.at_lower | (lower == upper))] = None
-    trade[list(amended)], binding[list(amended)] = list(amended.values()), "amended"
-    return Proposal(inputs, regression, result, ideal, trade, binding, tuple(overridden))
+    binding[list(amended)] = "amended"
+    return Proposal(inputs, regression, result, regression.ideal_trade(result), binding, tuple(overridden))
 
 
 def _nothing_to_hold(inputs: Inputs, sheet: Sheet) -> RefusedError:
@@ -77,7 +66,6 @@ class Proposal:
     regression: Regression
     result: Result
     ideal_trade: Dollars
-    trade_shares: Shares
     binding: Texts
     overridden: tuple[str, ...]
     """The checks that failed, and that `force` overrode."""
@@ -85,6 +73,23 @@ class Proposal:
     @property
     def sheet(self) -> Sheet:
         return self.regression.sheet
+
+    @cached_property
+    def trade_shares(self) -> Shares:
+        sheet = self.sheet
+        trade = round_trades(
+            self.ideal_trade,
+            lower=self.regression.lower,
+            upper=self.regression.upper,
+            shares=sheet.shares,
+            price=sheet.price,
+            lot=sheet.lot,
+            group=sheet.group,
+            min_order=self.inputs.book.limits.min_order,
+        )
+        for symbol, shares in self.inputs.amendments.items():
+            trade[sheet.symbol == symbol] = shares
+        return trade
 
     @cached_property
     def hedge(self) -> Floats:

@@ -1,0 +1,28 @@
+"""The `rebalance` command. Each command parses, calls a job, and shows the answer.
+
+Jobs are imported inside the commands, so that `--help` does not wait for pandas.
+"""
+
+import os
+import sys
+
+from engine.cli.app import app
+from engine.cli.screen import complain
+from engine.errors import RebalanceError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        app(arguments, prog_name="rebalance")
+    except RebalanceError as error:
+        message, status = str(error), error.exit_status
+    except OSError as error:
+        message, status = f"{error.filename or 'A file'}: {error.strerror or error}. Check the path and its rights.", 2
+    except Exception as error:
+        if os.environ.get("REBALANCE_TRACEBACK"):
+            raise
+        message = f"Failed unexpectedly, with {type(error).__name__}: {error}. Set REBALANCE_TRACEBACK=1 to see where."
+        status = 1
+    complain(message, as_json="--json" in arguments)
+    sys.exit(status)

@@ -1,0 +1,66 @@
+"""Commands for the auditor."""
+
+from json import dumps
+from textwrap import shorten
+from typing import Annotated
+
+import typer
+
+import engine
+from engine.cli.options import RunId
+from engine.cli.screen import print_json, print_table, progress_bar, say
+from engine.errors import count
+
+
+def log(
+    db: str,
+    as_json: bool,
+    book: Annotated[str | None, typer.Option(help="Only this book's events.")] = None,
+    run: Annotated[int | None, typer.Option(help="Only this run's events.")] = None,
+    limit: Annotated[int | None, typer.Option(min=1, help="Only the last few.")] = None,
+) -> None:
+    """List the events, oldest first."""
+    events = engine.audit_log(db, book=book, run_id=run, limit=limit)
+    if as_json:
+        return print_json({"events": events})
+    rows = (
+        (e.event_id, f"{e.recorded_at:%Y-%m-%d %H:%M:%S}", e.actor, e.action, e.book, e.run_id, _gist(e))
+        for e in events
+    )
+    return print_table(("Event", "UTC", "Who", "What", "Book", "Run", "Detail"), rows, right=("Event", "Run"))
+
+
+def _gist(event: "engine.Event") -> str:
+    detail = dict(event.detail)
+    words = [detail.pop("reason", None), *(file["name"] for file in detail.pop("files", ()))]
+    words += [
+        f"{key}={dumps(value)}" for key, value in detail.items() if value and not key.endswith(("hash", "sha256"))
+    ]
+    return shorten(" ".join(word for word in words if word), 100, placeholder=" …")
+
+
+def verify(
+    db: str,
+    as_json: bool,
+    head: Annotated[
+        str | None, typer.Option(metavar="HASH", help="An earlier head, which must still be there.")
+    ] = None,
+) -> None:
+    """Check the chain and every record. Any difference exits with 1."""
+    with progress_bar("Verifying") as progress:
+        result = engine.verify_trail(db, head=head, progress=progress)
+    if as_json:
+        print_json(result)
+    else:
+        size = f"{count(result.events, 'event')} and {count(result.records, 'record')}"
+        say("\n".join([*result.problems, f"The trail {'is whole' if result.ok else 'is NOT whole'}: {size}."]))
+        say(f"Head: {result.head}")
+    raise typer.Exit(0 if result.ok else 1)
+
+
+def replay(run_id: RunId, db: str, as_json: bool) -> None:
+    """Compute a run again from what it saw. Any difference exits with 1."""
+    result = engine.replay(db, run_id)
+    verdict = f"Run {run_id} {'comes out the same' if result.ok else 'does NOT come out the same'}."
+    print_json(result) if as_json else say("\n".join([*result.differences, verdict]))
+    raise typer.Exit(0 if result.ok else 1)

@@ -1,0 +1,89 @@
+"""A proposal on one screen, or as JSON."""
+
+from collections import defaultdict
+from textwrap import fill
+from typing import Any
+
+import engine
+from engine.cli.screen import print_json, print_table, say
+from engine.errors import count
+
+_LARGEST, _WARNINGS_A_KIND = 8, 2
+_HEADLINE = ("run_id", "book", "as_of", "trade_date", "state", "status", "neutral", "gamma", "gross", "certificate")
+
+
+def run_as_json(run: "engine.Run") -> dict[str, Any]:
+    from pandas import Series
+
+    def whole_where_exact(rows: Any, *columns: str) -> Any:
+        return rows.assign(
+            **{name: Series([_whole_where_exact(n) for n in rows[name]], dtype=object) for name in columns}
+        )
+
+    return {
+        **{name: getattr(run, name) for name in (*_HEADLINE, "investment", "liquidate", "forced", "amends")},
+        "warnings": run.warnings,
+        "summary": run.summary,
+        "names": whole_where_exact(run.names, "current_shares", "trade_shares", "lot_size"),
+        "orders": whole_where_exact(run.orders, "shares"),
+    }
+
+
+def _whole_where_exact(shares: float) -> float:
+    return int(shares) if shares.is_integer() else shares
+
+
+def print_run(run: "engine.Run", as_json: bool) -> None:
+    if as_json:
+        return print_json(run_as_json(run))
+    summary = run.summary
+    title = f"Run {run.run_id}, {run.state}" if run.run_id else "Dry run, not stored"
+    say(f"{title}: {run.book} as of {run.as_of}, to trade on {run.trade_date}")
+    say(f"{run.status.replace('_', ' ').capitalize()}, {'neutral' if run.neutral else 'NOT NEUTRAL'}.\n")
+    columns = ("Gross $", "Long $", "Short $", "Net $", "Names")
+    stances = {"Before": summary.before, "After": summary.after}
+    rows = (
+        (when, f"{s.gross:,.0f}", f"{s.long:,.0f}", f"{s.short:,.0f}", f"{s.net:+z,.0f}", f"{s.names:,}")
+        for when, s in stances.items()
+    )
+    print_table(("", *columns), rows, right=columns)
+    say(
+        f"\n{count(len(run.orders), 'order')} for ${summary.traded:,.0f}: turnover {summary.turnover:.1%}, "
+        f"expected cost ${summary.cost:,.0f}."
+    )
+    say(f"Limits that bind: {', '.join(f'{limit} {n:,}' for limit, n in summary.binding.items()) or 'none'}.")
+    _print_largest(run)
+    return _print_warnings(run)
+
+
+def _print_largest(run: "engine.Run") -> None:
+    if run.orders.empty:
+        return
+    orders = run.orders.assign(value=run.orders["shares"] * run.orders["price"]).nlargest(_LARGEST, "value")
+    orders = orders.merge(run.names[["symbol", "addv", "binding"]].fillna({"binding": ""}))
+    rows = (
+        (
+            o["symbol"],
+            o["side"],
+            f"{_whole_where_exact(o['shares']):,}",
+            f"{o['value']:,.0f}",
+            f"{o['value'] / o['addv']:.2%}",
+            o["binding"],
+        )
+        for o in orders.to_dict("records")
+    )
+    numbers = ("Shares", "Value $", "Of ADDV")
+    say()
+    print_table(("Largest", "Side", *numbers, "Limit"), rows, right=numbers)
+
+
+def _print_warnings(run: "engine.Run") -> None:
+    by_kind = defaultdict(list)
+    for notice in run.notices:
+        by_kind[notice.kind].append(notice.text)
+    if by_kind:
+        say("\nWarnings")
+    for kind, texts in by_kind.items():
+        more = [f"And {len(texts) - _WARNINGS_A_KIND:,} more; --json has them all."] if texts[_WARNINGS_A_KIND:] else []
+        for place, text in enumerate(texts[:_WARNINGS_A_KIND] + more):
+            say(fill(text, 110, initial_indent=f"  {'' if place else kind:<13}", subsequent_indent=" " * 15))

@@ -1,0 +1,187 @@
+"""Commands for a run's life, from proposal to close."""
+
+import shlex
+import sys
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import engine
+from engine.cli.options import BookName, Reason, RunId, Scheduler, Workers, day_option
+from engine.cli.proposal import print_run, run_as_json
+from engine.cli.screen import print_json, print_table, progress_bar, say
+from engine.errors import InputError, count
+
+
+def demo(
+    as_json: bool,
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where the files and database go.")] = Path("demo"),
+    db: str | None = None,
+) -> None:
+    """Trade a book for a few days on a synthetic market, and leave the last proposal open for review."""
+    made = engine.demo(folder, db)
+    if as_json:
+        return print_json(run_as_json(made.run))
+    print_run(made.run, as_json=False)
+    return say(f"\nAll of this is synthetic. The input files in {shlex.quote(str(folder))} serve as templates.")
+
+
+def run(
+    as_of: Annotated[date, day_option(help="The trading day that has just closed.")],
+    db: str,
+    user: str,
+    as_json: bool,
+    book: Annotated[str | None, typer.Option(help="The book's name.")] = None,
+    every_book: Annotated[bool, typer.Option("--all", help="Run every book.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Store nothing.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Go on though the data look cut short.")] = False,
+    again: Annotated[bool, typer.Option("--again", help="Propose anew after a rejection.")] = False,
+    liquidate: Annotated[bool, typer.Option("--liquidate", help="Close the book, within the trade cap.")] = False,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+) -> None:
+    """Propose the next trading day's orders. Safe to retry."""
+    if every_book == (book is not None):
+        raise InputError("Name one book with --book, or run every book with --all.")
+    if book is not None:
+        if scheduler or workers:
+            raise InputError("--scheduler and --workers spread many books. Use them with --all.")
+        proposal = engine.run(
+            db, book, as_of, dry_run=dry_run, force=force, again=again, liquidate=liquidate, user=user
+        )
+        return print_run(proposal, as_json)
+    if liquidate:
+        raise InputError("--liquidate closes one book at a time. Name it with --book.")
+    with progress_bar("Running books") as progress:
+        outcomes = engine.run_all(
+            db,
+            as_of,
+            dry_run=dry_run,
+            force=force,
+            again=again,
+            scheduler=scheduler,
+            workers=workers,
+            user=user,
+            progress=progress,
+        )
+    if as_json:
+        print_json({"runs": outcomes})
+    else:
+        rows = ((each.book, each.run_id, each.state, each.error or each.status) for each in outcomes)
+        print_table(("Book", "Run", "State", "Outcome"), rows, right=("Run",))
+    raise typer.Exit(1 if any(each.error for each in outcomes) else 0)
+
+
+def runs(
+    db: str,
+    as_json: bool,
+    book: Annotated[str | None, typer.Option(help="Only this book's.")] = None,
+    limit: Annotated[int | None, typer.Option(min=1, help="Only the newest few.")] = None,
+) -> None:
+    """List runs, newest first."""
+    found = engine.list_runs(db, book, limit=limit)
+    if as_json:
+        return print_json({"runs": found})
+    rows = ((r.run_id, r.book, r.as_of, r.state, r.status, f"{r.gross:.1%}", r.created_by) for r in found)
+    return print_table(("Run", "Book", "As of", "State", "Status", "Gross", "Made by"), rows, right=("Run", "Gross"))
+
+
+def show(run_id: RunId, db: str, as_json: bool) -> None:
+    """Show a proposal."""
+    print_run(engine.show_run(db, run_id), as_json)
+
+
+def explain(run_id: RunId, symbol: str, db: str, as_json: bool) -> None:
+    """Say why a name trades as it does."""
+    explanation = engine.explain(db, run_id, symbol)
+    print_json(explanation) if as_json else say("\n".join(explanation.story))
+
+
+def approve(
+    run_id: RunId,
+    db: str,
+    user: str,
+    as_json: bool,
+    force: Annotated[bool, typer.Option("--force", help="Though its trading day is over; needs --reason.")] = False,
+    reason: Annotated[str | None, typer.Option(help="Why; it goes into the audit trail.")] = None,
+) -> None:
+    """Approve a proposal."""
+    _decided(engine.approve(db, run_id, force=force, reason=reason, user=user), as_json)
+
+
+def reject(
+    run_id: RunId,
+    reason: Reason,
+    db: str,
+    user: str,
+    as_json: bool,
+    force: Annotated[bool, typer.Option("--force", help="Though exported: its orders were never sent.")] = False,
+) -> None:
+    """Reject a run."""
+    _decided(engine.reject(db, run_id, reason=reason, force=force, user=user), as_json)
+
+
+def amend(
+    run_id: RunId,
+    symbol: str,
+    shares: Annotated[float, typer.Option(help="The whole trade: positive to buy, negative to sell.")],
+    reason: Reason,
+    db: str,
+    user: str,
+    as_json: bool,
+) -> None:
+    """Fix one name's trade, and solve the rest again as a new run."""
+    print_run(engine.amend(db, run_id, symbol, shares=shares, reason=reason, user=user), as_json)
+
+
+def export(
+    run_id: RunId,
+    db: str,
+    user: str,
+    as_json: bool,
+    format: Annotated[Literal["csv", "ibkr", "fix"], typer.Option(help="Plain, BasketTrader or FIX 4.4.")] = "csv",
+    out: Annotated[Path | None, typer.Option(help="The file; standard output by default.")] = None,
+    account: Annotated[str | None, typer.Option(help="The broker's account.")] = None,
+    order_type: Annotated[str, typer.Option(help="market, market_on_open or market_on_close.")] = "market",
+) -> None:
+    """Write an approved run's orders for the broker."""
+    text = engine.export_orders(db, run_id, format, out=out, account=account, order_type=order_type, user=user)
+    if as_json:
+        print_json({"run_id": run_id, "format": format, "out": out, "content": None if out else text})
+    elif out:
+        say(f"Wrote the orders of run {run_id} to {out}.")
+    else:
+        sys.stdout.buffer.write(text.encode())
+
+
+def close_day(
+    book: BookName,
+    as_of: Annotated[date, day_option(help="The day whose fills are all loaded.")],
+    db: str,
+    user: str,
+    as_json: bool,
+) -> None:
+    """End a trading day: the working run closes, and its unfilled orders expire."""
+    day = engine.close_day(db, book, as_of, user=user)
+    if as_json:
+        return print_json(day)
+    if day.run_id is None:
+        say(f"{book} has no approved or exported run from before {as_of}, so there is nothing to close.")
+    else:
+        say(f"Run {day.run_id} is closed. Of {count(day.orders, 'order')}, {day.expired:,} expired in whole or part.")
+    if day.fill_rate is not None:
+        say(f"Fill rate: {day.fill_rate:.1%} of the dollars ordered.")
+    if day.slippage_bps is not None:
+        side = "worse" if day.slippage >= 0 else "better"
+        say(f"Slippage: ${abs(day.slippage):,.0f} ({abs(day.slippage_bps):.1f} bp) {side} than the proposal's prices.")
+    if day.fills_without_order:
+        say(f"Warning: {count(day.fills_without_order, 'fill')} with no order count in the positions, but not here.")
+    return None
+
+
+def _decided(decided: "engine.Run", as_json: bool) -> None:
+    if as_json:
+        return print_json(run_as_json(decided))
+    return say(f"Run {decided.run_id} of {decided.book} is {decided.state}: {count(len(decided.orders), 'order')}.")

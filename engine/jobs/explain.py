@@ -1,0 +1,117 @@
+"""Why this trade? One name's story, in a trader's words and numbers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+from engine.errors import InputError
+from engine.jobs.common import Db, spellings
+from engine.portfolio.book import Book
+from engine.portfolio.orders import exact, legs
+from engine.store import books, runs
+from engine.store.database import reading
+from engine.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Explanation:
+    run_id: int
+    symbol: str
+    story: tuple[str, ...]
+    figures: dict[str, Any]
+    """The name's row of the run's `names`; None where a figure does not apply."""
+
+
+def explain(db: Db, run_id: int, symbol: str) -> Explanation:
+    """Say why a name trades as it does: its alpha, what neutrality takes, what it wanted, what stopped it."""
+    with reading(db) as tx:
+        run = runs.get(tx, run_id)
+        row = runs.name(tx, run.run_id, symbol) or runs.name(tx, run.run_id, spellings(tx).resolve(symbol) or symbol)
+        if row is None:
+            raise InputError(
+                f"{symbol} is not in run {run_id}: it was neither held nor in the universe, which takes an alpha, "
+                "a good bar, a variance, every loading, and a place among the most liquid names."
+            )
+        book = books.get(tx.back_at(run.horizon), run.book)
+        name = SimpleNamespace(**row)
+        amendment = _amendment(tx, run, name.symbol) if name.binding == "amended" else ""
+    story = (_position(name, book), *_wish(name, book), _limit(name, book) or amendment, _orders(name))
+    return Explanation(run.run_id, name.symbol, story, row)
+
+
+def _position(name: SimpleNamespace, book: Book) -> str:
+    value = name.current_shares * name.price
+    held = (
+        f"The book is {'long' if name.current_shares > 0 else 'short'} {exact(abs(name.current_shares)):,} shares "
+        f"of {name.symbol} (${abs(value):,.0f}, {abs(value) / book.investment:.2%} of the investment)"
+        if name.current_shares
+        else f"The book holds no {name.symbol}"
+    )
+    return f"{held}. It is valued at ${name.price:,.2f} a share, and trades ${name.addv:,.0f} a day (ADDV)."
+
+
+def _wish(name: SimpleNamespace, book: Book) -> Iterator[str]:
+    if name.outside_universe:
+        yield f"It is outside the universe ({name.outside_universe}), so its position cap is 0."
+        return
+    if name.hedge is None:
+        yield f"Its alpha is {name.alpha * 1e4:+.1f} bp, but γ is 0 today: the book is only coming in."
+        return
+    to = [f"its {book.neutrality.groups} ({name.group})" if book.neutrality.groups else "the market"]
+    yield (
+        f"Its alpha is {name.alpha * 1e4:+.1f} bp. Neutrality to {', '.join(to + book.neutrality.styles)} "
+        f"takes away {name.hedge * 1e4:+.1f} bp, which leaves {(name.alpha - name.hedge) * 1e4:+.1f} bp."
+    )
+    risk = f"At a daily volatility of {name.regression_weight**-0.5:.2%}"
+    costs = ", and after costs" if book.costs.linear_bps or book.costs.impact else ""
+    if costs and not name.wanted_trade:
+        yield f"{risk}, a trade would earn less than its cost of {book.costs.linear_bps:g} bp, so it wanted none."
+    else:
+        yield f"{risk}{costs}, it wanted to {_trade(name.wanted_trade)}."
+
+
+def _limit(name: SimpleNamespace, book: Book) -> str:
+    limits = book.limits
+    bounds = f"Its trade must lie between {_dollars(name.trade_lower)} and {_dollars(name.trade_upper)}."
+    reach = f"{limits.max_trade_addv:.2%} of ADDV, ${limits.max_trade_addv * name.addv:,.0f}"
+    causes = {
+        None: "No limit stopped it.",
+        "max_weight": f"The diversification cap (max_weight) stopped it: a position may be {limits.max_weight:.2%} "
+        f"of the investment, ${limits.max_weight * book.investment:,.0f}.",
+        "max_position_addv": "The position liquidity cap (max_position_addv) stopped it: a position may be "
+        f"{limits.max_position_addv:.2%} of ADDV, ${limits.max_position_addv * name.addv:,.0f}.",
+        "max_trade_addv": f"The trade liquidity cap (max_trade_addv) stopped it: a day's trade may be {reach}.",
+        "restriction": f"A restriction stopped it: {name.restrictions}.",
+        "unwind": f"It is unwound as fast as the trade cap allows: {reach}, a day.",
+        "frozen": f"It is frozen: {name.frozen}.",
+    }
+    return f"{causes[name.binding]} {bounds}" if name.binding in causes else ""
+
+
+def _amendment(tx: Transaction, run: runs.Header, symbol: str) -> str:
+    """Find the run in which the name's trade was last fixed."""
+    while run.amends and (earlier := runs.get(tx, run.amends)).amendments.get(symbol) == run.amendments[symbol]:
+        run = earlier
+    step = runs.steps(tx, run.run_id)[0]
+    return f"{step.actor} amended its trade to {exact(run.amendments[symbol]):+,} shares: {step.reason}"
+
+
+def _orders(name: SimpleNamespace) -> str:
+    orders = legs(exact(name.current_shares), exact(name.trade_shares))
+    if not orders:
+        too_small = f": its {_dollars(name.ideal_trade)} is under a lot, or under the smallest order"
+        return f"There is no order{too_small if name.ideal_trade else ''}."
+    text = ", then ".join(f"{side.replace('_', ' ')} {shares:,} shares" for side, shares in orders)
+    value = name.trade_shares * name.price
+    cost = f", at an expected cost of ${name.cost:,.2f}" if name.cost else ""
+    share = f", {abs(value) / name.addv:.2%} of ADDV" if name.addv else ""
+    return f"In whole lots, the proposal is to {text} (${abs(value):,.0f}{share}){cost}."
+
+
+def _trade(dollars: float) -> str:
+    return f"{'buy' if dollars > 0 else 'sell'} ${abs(dollars):,.0f}"
+
+
+def _dollars(value: float) -> str:
+    return f"{'-' if value < 0 else '+' if value else ''}${abs(value):,.0f}"

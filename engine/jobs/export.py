@@ -1,0 +1,81 @@
+"""Orders out."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Literal
+
+from engine.errors import InputError, RefusedError
+from engine.files import OrderLine, write_orders
+from engine.jobs.common import Db
+from engine.jobs.lifecycle import full_day_after, move, require_transition, staleness
+from engine.jobs.review import deciding
+from engine.portfolio.orders import exact
+from engine.store import runs
+from engine.store.address import Address
+from engine.store.runs import Header
+from engine.store.transaction import Transaction
+
+
+def export_orders(
+    db: Db,
+    run_id: int,
+    format: Literal["csv", "ibkr", "fix"] = "csv",
+    *,
+    out: str | os.PathLike[str] | None = None,
+    account: str | None = None,
+    order_type: str = "market",
+    user: str | None = None,
+) -> str:
+    """Return an approved run's order file, write it to `out` if given, and mark the run as exported.
+
+    Each export of a run has the same orders and ids. The file appears only once the export is on record.
+    """
+    target = Path(out) if out is not None else None
+    if target and target.exists() and (not target.is_file() or target.absolute() == Address.of(db).file):
+        raise InputError(f"--out is {target}, which is not a file that may be replaced. Give a file's name.")
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial") if target else None
+    try:
+        with deciding(db, run_id, "export", user) as (tx, run):
+            if run.state != "exported":
+                require_transition(tx, run, "exported")
+                _require_fresh(tx, run)
+                move(tx, run, "exported")
+            sent_at = runs.steps(tx, run.run_id)[-1].recorded_at
+            text = write_orders(_lines(tx, run), format, account=account, order_type=order_type, sent_at=sent_at)
+            content = text.encode()
+            detail = {"format": format, "account": account, "order_type": order_type}
+            detail["sha256"] = hashlib.sha256(content).hexdigest()
+            tx.record("order file", detail, book=run.book, run_id=run.run_id)
+            if partial:
+                _write(partial, content, target)
+        if partial and target:
+            partial.replace(target)
+    finally:
+        if partial and partial.is_file():
+            partial.unlink()
+    return text
+
+
+def _write(partial: Path, content: bytes, target: Path | None) -> None:
+    try:
+        partial.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}. The run was not exported.") from None
+
+
+def _require_fresh(tx: Transaction, run: Header) -> None:
+    stale = staleness(tx, run)
+    if stale.inputs_changed:
+        raise RefusedError(f"{stale.inputs_changed} Reject it, and run the book again.")
+    approval = runs.steps(tx, run.run_id)[-1]
+    if stale.day_over and not (approval.forced and full_day_after(tx.back_at(approval.event_id), run)):
+        raise RefusedError(f"{stale.day_over} Reject it, or approve it again with --force --reason.")
+
+
+def _lines(tx: Transaction, run: Header) -> list[OrderLine]:
+    orders = runs.orders_of(tx, run.run_id)
+    return [
+        OrderLine(order_id, symbol, side, exact(shares), price, run.book, run.as_of, run.trade_date)
+        for order_id, symbol, side, shares, price in orders.itertuples(index=False, name=None)
+    ]

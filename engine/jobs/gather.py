@@ -1,0 +1,161 @@
+"""From the store to a day's inputs, as they stood at the transaction's horizon."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from engine.errors import RefusedError, count, some
+from engine.jobs.common import spellings
+from engine.jobs.holdings import holdings_for_run
+from engine.portfolio import calendar
+from engine.portfolio.arrays import Floats, Indices, Mask
+from engine.portfolio.bars import Bars, places
+from engine.portfolio.book import Book
+from engine.portfolio.inputs import Coverage, Inputs, Listing
+from engine.portfolio.market import STYLE_COLUMNS, Market
+from engine.portfolio.notices import Notice
+from engine.store import books, fills, lists, market, reconciliations
+from engine.store.runs import Header
+from engine.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class MarketData:
+    """What books on one calendar and window share, and the last event that it saw."""
+
+    market: Market
+    securities: pd.DataFrame
+    horizon: int
+
+
+def market_for(tx: Transaction, book: Book, as_of: date) -> MarketData:
+    days = calendar.days_up_to(book.calendar, as_of, book.universe.window + 1).tolist()
+    if days[-1] != as_of:
+        raise RefusedError(f"{as_of} is not a trading day on {book.calendar}. The one before it is {days[-1]}.")
+    return _read_market(tx, days, calendar.next_trading_day(book.calendar, as_of))
+
+
+def _read_market(tx: Transaction, days: Sequence[date], next_day: date) -> MarketData:
+    symbols = pd.Index(market.known_symbols(tx), dtype="str")
+    bars = Bars.of(market.bars(tx, days), np.array(days, dtype="datetime64[D]"), symbols)
+    today = Market(bars, market.actions(tx, distributions_after=days[0]), next_day)
+    return MarketData(today, market.securities(tx), tx.horizon)
+
+
+def gather_like(tx: Transaction, run: Header) -> tuple[Inputs, list[Notice]]:
+    """Return the inputs of a stored run's day, with its options, as `tx` sees them."""
+    book = books.get(tx, run.book)
+    inputs, notices = gather(tx, book, _read_market(tx, run.days, run.trade_date))
+    return replace(inputs, force=run.forced, liquidate=run.liquidate, amendments=run.amendments), notices
+
+
+def gather(tx: Transaction, book: Book, shared: MarketData) -> tuple[Inputs, list[Notice]]:
+    """Return the book's inputs, and what a trader should know about how they were found."""
+    today = shared.market
+    if today.symbols.empty:
+        raise RefusedError(f"There are no prices for {today.as_of}. Load them, and run the book again.")
+    found = _Lookup(tx, book, today)
+    held = holdings_for_run(tx, book, today)
+    shares = np.zeros(len(today.symbols))
+    where = places(today.symbols, list(held.shares))
+    if (where < 0).any():
+        unknown = (symbol for symbol, place in zip(held.shares, where, strict=True) if place < 0)
+        raise RefusedError(
+            f"Book {book.name} holds {some(unknown)}, which nothing knows since a rename was withdrawn. "
+            "Load a snapshot of the positions, or add the symbol to the securities."
+        )
+    shares[where] = [float(number) for number in held.shares.values()]
+    if not (held.shares or lists.in_force(tx, book.name, "positions", today.as_of) or found.has_fills()):
+        found.notices.append(Notice("positions", f"No positions are loaded for {book.name}, so the book is flat."))
+    alpha, factors = found.alphas(), found.factors()
+    inputs = Inputs(
+        book=book,
+        market=today,
+        listing=Listing.of(shared.securities, today.symbols, book.neutrality.groups, today.actions, today.as_of),
+        alpha=alpha,
+        shares=shares,
+        factors=factors,
+        restrictions=found.restrictions(),
+        coverage=tuple(found.coverage),
+        doubts=held.doubts,
+        breaks=found.breaks(),
+        old_closes=held.old_closes,
+    )
+    return inputs, found.notices
+
+
+class _Lookup:
+    """Lays a book's stored lists out along the market's symbols."""
+
+    def __init__(self, tx: Transaction, book: Book, today: Market) -> None:
+        self.tx, self.book, self.today = tx, book, today
+        self.coverage: list[Coverage] = []
+        self.notices: list[Notice] = []
+
+    def has_fills(self) -> bool:
+        return (fills.first_day(self.tx, self.book.name) or date.max) <= self.today.as_of
+
+    def alphas(self) -> Floats:
+        as_of = self.today.as_of
+        listed = lists.in_force(self.tx, self.book.name, "alphas", as_of)
+        if listed is None or listed.day != as_of:
+            return np.full(len(self.today.symbols), np.nan)
+        if earlier := lists.in_force(self.tx, self.book.name, "alphas", as_of - timedelta(1)):
+            self.coverage.append(Coverage("alphas", len(listed.rows), len(earlier.rows), earlier.day))
+        where = self._places(listed.rows["symbol"], as_of)
+        if len(unknown := listed.rows["symbol"][where < 0]):
+            text = f"Left out {count(len(unknown), 'name')} with an alpha (no prices at all): {some(unknown)}."
+            self.notices.append(Notice("left out", text))
+        return self._spread(where, listed.rows["alpha"])
+
+    def factors(self) -> dict[str, Floats]:
+        factors = {}
+        for name in (name for name in self.book.neutrality.styles if name not in STYLE_COLUMNS):
+            if (latest := market.factor(self.tx, name, self.today.as_of)) is None:
+                continue
+            day, rows = latest
+            factors[name] = self._spread(self._places(rows["symbol"], day), rows["value"])
+            if earlier := market.factor(self.tx, name, day - timedelta(1)):
+                self.coverage.append(Coverage(f"{name} loadings", len(rows), len(earlier[1]), earlier[0]))
+            if day < self.today.as_of:
+                self.notices.append(Notice("loadings", f"The {name} loadings are those of {day}, the latest loaded."))
+        return factors
+
+    def restrictions(self) -> dict[str, Mask]:
+        listed = lists.in_force(self.tx, self.book.name, "restrictions", self.today.next_day)
+        if listed is None:
+            return {}
+        where, everyone = self._places(listed.rows["symbol"], listed.day), np.arange(len(self.today.symbols))
+        rules = listed.rows["rule"]
+        return {rule: np.isin(everyone, where[(rules == rule).to_numpy()]) for rule in rules.unique()}
+
+    def breaks(self) -> frozenset[str]:
+        as_of = self.today.as_of
+        if (checked := reconciliations.latest(self.tx, self.book.name, as_of)) is None:
+            return frozenset()
+        if symbols := [self.today.actions.name_on(as_of, each.symbol, checked.as_of) for each in checked.open_breaks]:
+            text = f"The reconciliation of {checked.as_of} has {count(len(symbols), 'open break')}: {some(symbols)}."
+            self.notices.append(Notice("positions", text))
+        return frozenset(symbols)
+
+    def _places(self, listed: pd.Series, dated: date) -> Indices:
+        """Find symbols through later renames, and through spellings that became known after they were loaded."""
+        today, symbols = self.today, listed.tolist()
+        if len(unknown := np.flatnonzero(places(today.symbols, listed) < 0)):
+            known = spellings(self.tx)
+            for row in unknown:
+                symbols[row] = known.resolve(symbols[row]) or symbols[row]
+        return places(today.symbols, [today.actions.name_on(today.as_of, symbol, dated) for symbol in symbols])
+
+    def _spread(self, where: Indices, values: pd.Series) -> Floats:
+        if len(twice := np.flatnonzero(np.bincount(where[where >= 0]) > 1)):
+            raise RefusedError(
+                f"{some(self.today.symbols[twice])} stands twice, under two spellings, in the alphas or loadings "
+                f"for {self.today.as_of}. Load them again with one."
+            )
+        spread = np.full(len(self.today.symbols), np.nan)
+        spread[where[where >= 0]] = values.to_numpy()[where >= 0]
+        return spread

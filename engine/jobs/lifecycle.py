@@ -1,0 +1,94 @@
+"""The life of a run: which steps are allowed, and when a run has gone stale."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from engine.errors import RefusedError, some
+from engine.jobs.common import log
+from engine.jobs.gather import gather_like
+from engine.portfolio.fingerprint import fingerprint
+from engine.store import books, market, runs, trail
+from engine.store.runs import Header
+from engine.store.transaction import Transaction, Writer
+
+TRANSITIONS = {
+    "proposed": ("approved", "rejected", "superseded"),
+    "approved": ("exported", "rejected", "closed"),
+    "exported": ("closed", "rejected"),
+    "rejected": (),
+    "superseded": (),
+    "closed": (),
+}
+WORKING = ("approved", "exported")
+"""The states in which a run's orders may be in the market."""
+
+_ACTIONS = {
+    "approved": "approve",
+    "rejected": "reject",
+    "superseded": "supersede",
+    "exported": "export",
+    "closed": "close-day",
+}
+_FULL_DAY = 0.5
+"""A later day with this share of the run's day's bars is no longer a few stray rows."""
+
+
+def require_transition(tx: Transaction, run: Header, state: str, verb: str | None = None) -> None:
+    if state in TRANSITIONS[run.state]:
+        return
+    step, newest = runs.steps(tx, run.run_id)[-1], runs.latest(tx, run.book)
+    if newest and newest.run_id != run.run_id:
+        remedy = f" The book's newest run is {newest.run_id}."
+    else:
+        remedy = {"proposed": " Approve it first.", "rejected": " Run the book with --again."}.get(run.state, "")
+    raise RefusedError(f"Run {run.run_id} is {run.state} (by {step.actor}), so it cannot be {verb or state}.{remedy}")
+
+
+def move(
+    tx: Writer,
+    run: Header,
+    state: str,
+    reason: str | None = None,
+    *,
+    forced: bool = False,
+    detail: Mapping[str, object] | None = None,
+) -> None:
+    """Take a run to its next state. A forced approval may also repeat an ordinary one."""
+    if not (forced and state == run.state == "approved"):
+        require_transition(tx, run, state)
+    runs.add_step(tx, run, state, _ACTIONS[state], reason, forced, detail or {})
+    log.info(f"run {state}", book=run.book, run_id=run.run_id, actor=tx.actor)
+
+
+@dataclass(frozen=True)
+class Staleness:
+    """Why a run may no longer be acted on, in words for a trader. None where that cause does not hold."""
+
+    inputs_changed: str | None
+    day_over: str | None
+
+
+def staleness(tx: Transaction, run: Header) -> Staleness:
+    later = full_day_after(tx, run)
+    over = f"Run {run.run_id} is out of date: its orders were for {run.trade_date}, and the prices of {later} are in."
+    return Staleness(changed_inputs(tx, run), over if later else None)
+
+
+def changed_inputs(tx: Transaction, run: Header) -> str | None:
+    changes = trail.input_changes(tx, run.horizon, run.book, run.trade_date)
+    if not changes:
+        return None
+    same_book = books.get(tx, run.book) == books.get(tx.back_at(run.horizon), run.book)
+    if same_book and fingerprint(gather_like(tx, run)[0]) == run.input_hash:
+        return None
+    words = {"book apply": "settings", "reconcile": "reconciliations"}
+    what = some((words.get(change, change.removeprefix("load ")) for change in changes), 10)
+    return f"Run {run.run_id} is out of date: its inputs for {run.as_of} changed after it was made ({what})."
+
+
+def full_day_after(tx: Transaction, run: Header) -> date | None:
+    """Return the first later day with a full set of prices, which shows that the run's trading day is over."""
+    counts = market.bar_counts(tx, run.as_of)
+    _, own = next(counts)
+    return next((day for day, number in counts if day >= run.trade_date and number >= _FULL_DAY * own), None)

@@ -1,0 +1,111 @@
+"""Files in. A load is stored whole or not at all, and the same rows again change nothing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from engine.errors import InputError, some
+from engine.files import Reading, ReadOptions, Source, read, respell
+from engine.jobs import book_changes, fill_changes, market_changes
+from engine.jobs.common import Change, Day, Db, as_day, log, spellings
+from engine.store import books
+from engine.store.database import reading, writing
+from engine.store.frames import Progress
+from engine.store.transaction import Transaction
+
+_MARKET_KINDS: dict[str, Callable[[Transaction, Reading], Change]] = {
+    "securities": market_changes.securities,
+    "prices": market_changes.prices,
+    "actions": market_changes.actions,
+    "loadings": market_changes.loadings,
+}
+_BOOK_KINDS: dict[str, Callable[[Transaction, Reading, str], Change]] = {
+    "alphas": book_changes.dated_lists,
+    "positions": book_changes.dated_lists,
+    "restrictions": book_changes.dated_lists,
+    "fills": fill_changes.new_fills,
+}
+KINDS = (*_MARKET_KINDS, *_BOOK_KINDS)
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    kind: str
+    rows: int
+    """How many rows were read."""
+    stored: int
+    """How many were new or changed. A dry run counts them, and stores none."""
+    warnings: tuple[str, ...]
+    layouts: dict[str, str]
+    """The layout that was recognised in each file."""
+    first_rows: pd.DataFrame
+
+
+def load(
+    db: Db,
+    kind: str,
+    files: Source | Sequence[Source],
+    *,
+    book: str | None = None,
+    as_of: Day | None = None,
+    options: ReadOptions | None = None,
+    dry_run: bool = False,
+    user: str | None = None,
+    progress: Progress | None = None,
+) -> Loaded:
+    """Load files, folders or DataFrames of one kind. `as_of` supplies the date where they have none."""
+    try:
+        _check_usage(kind, book)
+        book = book if kind in _BOOK_KINDS else None
+        read_rows = read_for(db, kind, files, book, as_of, options)
+        if dry_run:
+            with reading(db) as view:
+                return _result(*_change(view, read_rows, book))
+        with writing(db, user) as tx:
+            read_rows, change = _change(tx, read_rows, book)
+            if change.records:
+                detail = {"files": describe_files(read_rows), "rows": change.rows, "warnings": change.warnings}
+                first = change.affects_from
+                tx.record(f"load {kind}", detail, change.records, book=book, affects_from=first, progress=progress)
+    except InputError as error:
+        raise InputError(f"{error} Nothing was loaded.") from None
+    log.info("loaded", kind=kind, book=book, rows=len(read_rows.rows), stored=change.rows)
+    return _result(read_rows, change)
+
+
+def read_for(
+    db: Db,
+    kind: str,
+    files: Source | Sequence[Source],
+    book: str | None,
+    as_of: Day | None,
+    options: ReadOptions | None,
+) -> Reading:
+    """Read files on the book's calendar. A wrong database or book is found before a long read."""
+    options = options or ReadOptions()
+    with reading(db) as tx:
+        options = replace(options, calendar=books.get(tx, book).calendar) if book is not None else options
+    return read(kind, files, replace(options, as_of=as_day(as_of)) if as_of is not None else options)
+
+
+def describe_files(rows: Reading) -> list[dict[str, object]]:
+    return [{"name": file.name, "layout": file.layout, "sha256": file.sha256} for file in rows.files]
+
+
+def _check_usage(kind: str, book: str | None) -> None:
+    if kind not in KINDS:
+        raise InputError(f'"{kind}" is not a kind of file. Choose from {some(KINDS, len(KINDS))}.')
+    if kind in _BOOK_KINDS and book is None:
+        raise InputError(f"The {kind} belong to a book. Name it with --book.")
+
+
+def _change(tx: Transaction, rows: Reading, book: str | None) -> tuple[Reading, Change]:
+    rows = respell(rows, spellings(tx), must_know=rows.kind in ("positions", "fills"))
+    return rows, _MARKET_KINDS[rows.kind](tx, rows) if book is None else _BOOK_KINDS[rows.kind](tx, rows, book)
+
+
+def _result(rows: Reading, change: Change) -> Loaded:
+    layouts = {file.name: file.layout for file in rows.files}
+    first_rows = rows.rows.head(10).drop(columns=["rank"] if rows.kind == "fills" else [])
+    return Loaded(rows.kind, len(rows.rows), change.rows, (*rows.warnings, *change.warnings), layouts, first_rows)

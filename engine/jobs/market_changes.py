@@ -1,0 +1,100 @@
+"""What a file of market data adds: the rows that are new, or differ from what is stored."""
+
+from collections import Counter
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from engine.errors import InputError, count, some
+from engine.files import Reading
+from engine.jobs.common import Change
+from engine.portfolio.actions import CANCEL, Action
+from engine.portfolio.bars import is_bad
+from engine.portfolio.market import STYLE_COLUMNS
+from engine.store import market, schema
+from engine.store.frames import conform, differing
+from engine.store.transaction import ALWAYS, Transaction
+
+
+def securities(tx: Transaction, read: Reading) -> Change:
+    """A column that the file does not have keeps its stored values."""
+    stored = market.securities(tx)
+    absent = [name for name in stored.columns if name != "symbol" and name not in read.columns]
+    rows = _conformed(schema.securities, read.rows.drop(columns=absent).merge(stored[["symbol", *absent]], how="left"))
+    listed = pd.concat([stored, rows]).drop_duplicates("symbol", keep="last").dropna(subset="aliases")
+    aliases = Counter(alias for text in listed["aliases"] for alias in set(text.split(";")))
+    for row, text in enumerate(read.rows["aliases"]):
+        if taken := [alias for alias in text.split(";") if aliases[alias] > 1]:
+            raise InputError(f"{read.where(row)}: the alias {taken[0]} belongs to another security too. Keep one.")
+    new, corrected = differing(rows, stored, ["symbol"])
+    warnings = [f"Changed {count(corrected, 'stored name')}; the old values are kept."] if corrected else []
+    if shadowed := sorted(set(aliases) & {*market.known_symbols(tx), *rows["symbol"]}):
+        warnings.append(f"These aliases have no effect, since each is a symbol itself: {some(shadowed)}.")
+    return Change({schema.securities: new} if len(new) else {}, len(new), ALWAYS, warnings)
+
+
+def prices(tx: Transaction, read: Reading) -> Change:
+    rows, warnings = read.rows, []
+    symbols, priced = set(rows["symbol"].unique()), set(market.priced_symbols(tx))
+    stored = market.bars(tx, _days(rows) if symbols & priced else [], symbols & priced)
+    new, corrected = differing(rows, stored, ["date", "symbol"])
+    if len(bad := np.flatnonzero(is_bad(rows))):
+        first = (f"{rows['symbol'].iloc[row]} {rows['date'].iloc[row].date()} ({read.where(row)})" for row in bad[:3])
+        warnings.append(
+            f"{count(len(bad), 'bad bar')}, with a price missing or not positive, a volume missing or negative, or an "
+            f"open or close outside its range. They are stored as given and treated as missing. First: {some(first)}."
+        )
+    if corrected:
+        warnings.append(f"Corrected {count(corrected, 'stored bar')}; the old values are kept.")
+    first_seen = pd.DataFrame({"symbol": sorted(symbols - priced)})
+    return _dated({schema.prices: new, schema.priced_symbols: first_seen}, new, warnings)
+
+
+def actions(tx: Transaction, read: Reading) -> Change:
+    table = schema.actions
+    stored = tx.latest(table, table.c.date.between(min(_days(read.rows), default=date.max), date.max))
+    new, corrected = differing(read.rows, stored.drop(columns="ratio"), ["date", "symbol", "kind"])
+    warnings = [f"Corrected or withdrew {count(corrected, 'stored action')}."] if corrected else []
+    if len(in_vain := new[new["value"] == CANCEL].merge(stored, "left_anti", ["date", "symbol", "kind"])):
+        warnings.append(f"No stored action has the date and kind to cancel for {some(in_vain['symbol'])}.")
+    known = {*market.known_symbols(tx), *new["value"]}
+    warnings += unknown_symbols(new["symbol"], known)
+    ratios = [
+        np.nan if value == CANCEL else float(Action(ALWAYS, "", kind, value).ratio)
+        for kind, value in zip(new["kind"], new["value"], strict=True)
+    ]
+    return _dated({table: new.assign(ratio=ratios)}, new, warnings)
+
+
+def loadings(tx: Transaction, read: Reading) -> Change:
+    table, wide = schema.loadings, read.rows.set_index(["date", "symbol"])
+    if taken := [name for name in wide.columns if name in STYLE_COLUMNS]:
+        raise InputError(f"{read.files[0].name}: {some(taken)} is the name of a built-in style. Rename the column.")
+    rows = _conformed(table, wide.rename_axis(columns="factor").stack().rename("value").reset_index())  # type: ignore[call-overload]
+    days = _days(rows) or [ALWAYS]
+    stored = tx.latest(table, table.c.factor.in_(wide.columns), table.c.date.between(min(days), max(days)))
+    new, corrected = differing(rows, stored, ["factor", "date", "symbol"])
+    warnings = [f"Corrected {count(corrected, 'stored loading')}; the old values are kept."] if corrected else []
+    return _dated({table: new}, new, warnings + unknown_symbols(rows["symbol"], set(market.known_symbols(tx))))
+
+
+def unknown_symbols(symbols: pd.Series, known: set[str]) -> list[str]:
+    """Warn of symbols that have no effect until they have prices."""
+    unknown = sorted(set(symbols.unique()) - known)
+    return (
+        [f"No prices or securities entry yet for {count(len(unknown), 'symbol')}: {some(unknown)}."] if unknown else []
+    )
+
+
+def _conformed(table: sa.Table, rows: pd.DataFrame) -> pd.DataFrame:
+    return conform(table, rows.assign(event_id=0)).drop(columns="event_id")
+
+
+def _days(rows: pd.DataFrame) -> list[date]:
+    return [day.date() for day in rows["date"].unique()]
+
+
+def _dated(records: dict[sa.Table, pd.DataFrame], new: pd.DataFrame, warnings: list[str]) -> Change:
+    return Change(records, len(new), new["date"].min().date(), warnings) if len(new) else Change({}, 0, None, warnings)

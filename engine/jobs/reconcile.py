@@ -1,0 +1,59 @@
+"""Our positions against the broker's."""
+
+from dataclasses import replace
+from decimal import Decimal
+
+from engine.errors import InputError, some
+from engine.files import ReadOptions, Source, respell
+from engine.jobs.book_changes import by_date
+from engine.jobs.common import Day, Db, log, spellings
+from engine.jobs.holdings import by_symbol, shares_on
+from engine.jobs.load import describe_files, read_for
+from engine.store import books, lists, reconciliations
+from engine.store.database import reading, writing
+from engine.store.reconciliations import Break, Reconciliation
+from engine.store.transaction import checked_text
+
+
+def reconcile(
+    db: Db,
+    file: Source,
+    *,
+    book: str,
+    as_of: Day | None = None,
+    accept: bool = False,
+    reason: str | None = None,
+    options: ReadOptions | None = None,
+    user: str | None = None,
+) -> Reconciliation:
+    """Compare the broker's positions with ours. A name in a break is frozen until a reconciliation agrees.
+
+    With `accept` and a `reason`, the broker's figures become that day's snapshot, which resolves the breaks.
+    """
+    reason = checked_text(reason, "--reason") if accept or reason else None
+    read = read_for(db, "positions", file, book, as_of, options)
+    with writing(db, user) as tx:
+        read = respell(read, spellings(tx), must_know=True)
+        (day, listed), *others = (dated := by_date(read)).items()
+        if others:
+            raise InputError(f"{read.files[0].name} has positions of several dates ({some(dated)}). Give one day's.")
+        ours, theirs = shares_on(tx, book, day), by_symbol(listed, "shares")
+        pairs = (
+            Break(symbol, ours.get(symbol, Decimal(0)), theirs.get(symbol, Decimal(0))) for symbol in {*ours, *theirs}
+        )
+        breaks = tuple(sorted((pair for pair in pairs if pair.ours != pair.theirs), key=lambda pair: pair.symbol))
+        result = Reconciliation(book, day, breaks, accepted=accept and bool(breaks))
+        if result != reconciliations.latest(tx, book, day):
+            records = reconciliations.as_records(result)
+            records |= lists.as_records(tx, book, "positions", dated) if result.accepted else {}
+            detail = {"as_of": day, "breaks": len(breaks), "accepted": result.accepted, "reason": reason}
+            tx.record("reconcile", detail | {"files": describe_files(read)}, records, book=book, affects_from=day)
+    log.info("reconciled", book=book, as_of=str(day), breaks=len(breaks), accepted=result.accepted)
+    return replace(result, warnings=read.warnings)
+
+
+def open_breaks(db: Db) -> list[Reconciliation]:
+    """Return each book's latest reconciliation, where it left breaks open."""
+    with reading(db) as tx:
+        latest = (reconciliations.latest(tx, book) for book in books.names(tx))
+        return [result for result in latest if result and result.open_breaks]

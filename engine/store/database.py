@@ -1,0 +1,148 @@
+"""Transactions. Readers see one consistent moment; writers take turns, so that the trail is one chain."""
+
+import getpass
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+
+import sqlalchemy as sa
+
+from engine.errors import InputError, RebalanceError, StoreError
+from engine.store import schema
+from engine.store.address import Address, Db
+from engine.store.transaction import Transaction, Writer, checked_text
+
+_WRITE_LOCK = 0x7265_6261_6C61_6E63
+"""The PostgreSQL advisory lock that writers queue on."""
+
+
+@contextmanager
+def reading(db: Db) -> Iterator[Transaction]:
+    address = Address.of(db)
+    with connection(address, write=False) as conn:
+        _require_current(conn, address)
+        yield Transaction(conn)
+
+
+@contextmanager
+def writing(db: Db, actor: str | None) -> Iterator[Writer]:
+    """Yield a transaction that is stored whole when the block ends, or not at all."""
+    address, actor = Address.of(db), who(actor)
+    with connection(address, write=True) as conn:
+        _require_current(conn, address)
+        yield Writer(conn, actor)
+
+
+def who(actor: str | None) -> str:
+    """Return who acts: the name given, else `REBALANCE_USER`, else the login name."""
+    try:
+        name = actor if actor is not None else os.environ.get("REBALANCE_USER") or getpass.getuser()
+    except (KeyError, OSError):
+        name = ""
+    return checked_text(name, "--user", most=128)
+
+
+@contextmanager
+def connection(address: Address, *, write: bool, create: bool = False) -> Iterator[sa.Connection]:
+    """Open one transaction, and turn whatever the driver raises into one clear message."""
+    if address.file and not create and not address.file.is_file():
+        raise InputError(f"There is no database at {address}. Check --db, or create one with `rebalance db upgrade`.")
+    patience = _patience()
+    try:
+        with _engine(address, patience, create).connect() as conn:
+            if address.file:
+                conn.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
+            elif write:
+                conn.exec_driver_sql(f"SET LOCAL lock_timeout = {max(1, round(patience * 1000))}")
+                conn.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})")
+            else:
+                conn.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+                conn.exec_driver_sql(f"SET LOCAL lock_timeout = {max(1, round(patience * 1000))}")
+            yield conn
+            conn.commit()
+    except sa.exc.DBAPIError as error:
+        raise _explain(error.orig or error, address, patience) from None
+    except _driver_error(address) as error:
+        raise _explain(error, address, patience) from None
+
+
+def revision(conn: sa.Connection) -> str | None:
+    if not sa.inspect(conn).has_table("alembic_version"):
+        return None
+    return conn.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+
+
+def refuse_if_newer(found: str | None, address: Address) -> None:
+    if found is not None and not (found.isdigit() and found <= schema.REVISION):
+        raise StoreError(
+            f"The database at {address} is newer than this program (schema {found}, not {schema.REVISION}), "
+            "or belongs to another. Install the release that wrote it."
+        )
+
+
+def _require_current(conn: sa.Connection, address: Address) -> None:
+    found = revision(conn)
+    refuse_if_newer(found, address)
+    if found is None:
+        raise InputError(f"The database at {address} has no schema yet. Run `rebalance db upgrade`.")
+    if found != schema.REVISION:
+        raise StoreError(
+            f"The database at {address} is older than this program (schema {found}, not {schema.REVISION}). "
+            "Back it up, then run `rebalance db upgrade`."
+        )
+
+
+def _patience() -> float:
+    text = os.environ.get("REBALANCE_LOCK_TIMEOUT", "30")
+    if not text.replace(".", "", 1).isdecimal() or float(text) > 86_400:
+        raise InputError(f'REBALANCE_LOCK_TIMEOUT is "{text}". Give a number of seconds, up to 86400.')
+    return float(text)
+
+
+@lru_cache(maxsize=16)
+def _engine(address: Address, patience: float, create: bool) -> sa.Engine:
+    if not (file := address.file):
+        try:
+            waiting = {} if "connect_timeout" in address.url.query else {"connect_timeout": 10}
+            return sa.create_engine(address.url, poolclass=sa.NullPool, connect_args=waiting, hide_parameters=True)
+        except ImportError:
+            raise InputError(
+                'PostgreSQL needs the postgres extra: in the checkout, pip install ".[postgres]".'
+            ) from None
+
+    def connect() -> sqlite3.Connection:
+        uri = f"{file.as_uri()}?mode={'rwc' if create else 'rw'}"
+        conn = sqlite3.connect(uri, uri=True, timeout=patience, isolation_level=None)
+        if create:
+            conn.execute("PRAGMA journal_mode = WAL")  # readers and the writer do not wait for each other
+        conn.executescript("PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL; PRAGMA cache_size = -65536")
+        return conn
+
+    return sa.create_engine("sqlite://", creator=connect, poolclass=sa.NullPool, hide_parameters=True)
+
+
+def _driver_error(address: Address) -> type[Exception]:
+    """Bulk reads and writes use the driver directly, so its errors arrive unwrapped."""
+    if address.file:
+        return sqlite3.Error
+    try:
+        from psycopg import Error
+    except ImportError:
+        return sqlite3.Error
+    return Error
+
+
+def _explain(error: BaseException, address: Address, patience: float) -> RebalanceError:
+    cause = address.without_password(str(error).strip().partition("\n")[0]).rstrip(".")
+    if "database is locked" in cause or "lock timeout" in cause:
+        return StoreError(
+            f"The database at {address} is locked by another job, and was not free in {patience:g} s. "
+            "Try again, or wait longer with REBALANCE_LOCK_TIMEOUT."
+        )
+    if "not a database" in cause:
+        return InputError(f"{address} is not a SQLite database. Check --db.")
+    if "connection" in cause or "resolve host" in cause:
+        return StoreError(f"Cannot reach the database at {address}: {cause}. Check the server and --db.")
+    return StoreError(f"The database at {address} failed: {cause}. Check its folder, rights and free space.")

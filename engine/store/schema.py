@@ -1,0 +1,251 @@
+"""The tables. Every record carries the event that wrote it, and so says who and when.
+
+A correction is a later record with the same key, so the state at any past event can be read back. The
+views and the triggers that refuse changes are in the migrations.
+"""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+REVISION = "0001"
+"""The migration that this code reads and writes."""
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+_EXACT = sa.Numeric(asdecimal=False)
+"""Shares and money. A decimal of up to 15 digits passes through a float unchanged."""
+
+
+def _required(kind: Any, *names: str) -> list[sa.Column[Any]]:
+    return [sa.Column(name, kind, nullable=False) for name in names]
+
+
+def _optional(kind: Any, *names: str) -> list[sa.Column[Any]]:
+    return [sa.Column(name, kind) for name in names]
+
+
+def _records(name: str, *columns: Any, key: str, named_by: str, bulk: bool = False) -> sa.Table:
+    """Declare a table of records. `named_by` is how `audit verify` points at one that was tampered with.
+
+    A bulk table has no foreign key, which would be checked row by row; `audit verify` finds any orphan.
+    """
+    link = () if bulk else (sa.ForeignKey("events.event_id"),)
+    return sa.Table(
+        name,
+        metadata,
+        *columns,
+        sa.Column("event_id", sa.BigInteger, *link, nullable=False),
+        sa.PrimaryKeyConstraint(*key.split()),
+        info={"named_by": named_by.split()},
+        sqlite_with_rowid=False,
+    )
+
+
+def _run_id() -> sa.Column[Any]:
+    return sa.Column("run_id", sa.BigInteger, sa.ForeignKey("runs.run_id"), nullable=False)
+
+
+# The trail
+
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("event_id", sa.BigInteger, primary_key=True, autoincrement=False),
+    *_required(sa.DateTime(timezone=True), "recorded_at"),
+    *_required(sa.Text, "actor", "action", "detail", "records", "hash"),
+    *_optional(sa.Text, "book"),
+    *_optional(sa.BigInteger, "run_id"),
+    *_optional(sa.Date, "affects_from"),
+    sa.Index(None, "book", "event_id"),
+    sa.Index(None, "run_id"),
+)
+manifests = sa.Table(
+    "manifests",
+    metadata,
+    sa.Column("event_id", sa.BigInteger, sa.ForeignKey("events.event_id"), primary_key=True),
+    sa.Column("table_name", sa.Text, primary_key=True),
+    *_required(sa.Text, "checksums"),
+)
+
+# The market
+
+securities = _records(
+    "securities",
+    *_required(sa.Text, "symbol"),
+    *_optional(sa.Text, "name", "sector", "industry", "sub_industry", "aliases"),
+    *_optional(_EXACT, "lot_size"),
+    key="symbol event_id",
+    named_by="symbol",
+)
+priced_symbols = _records("priced_symbols", *_required(sa.Text, "symbol"), key="symbol", named_by="symbol")
+prices = _records(
+    "prices",
+    *_required(sa.Date, "date"),
+    *_required(sa.Text, "symbol"),
+    *_optional(sa.Double, "open", "high", "low", "close", "adj_close", "volume"),
+    key="date symbol event_id",
+    named_by="date",
+    bulk=True,
+)
+actions = _records(
+    "actions",
+    *_required(sa.Date, "date"),
+    *_required(sa.Text, "symbol", "kind", "value"),
+    *_optional(sa.Double, "ratio"),  # new shares per old share, as a number for the auditors' SQL
+    key="kind date symbol event_id",
+    named_by="date symbol",
+)
+loadings = _records(
+    "loadings",
+    *_required(sa.Date, "date"),
+    *_required(sa.Text, "factor", "symbol"),
+    *_optional(sa.Double, "value"),
+    key="factor date symbol event_id",
+    named_by="factor date",
+    bulk=True,
+)
+
+# A book's settings and its daily lists. An entry in `lists` says that a list was loaded, even an empty one.
+
+books = _records("books", *_required(sa.Text, "name", "settings"), key="name event_id", named_by="name")
+lists = _records(
+    "lists",
+    *_required(sa.Text, "book", "kind"),
+    *_required(sa.Date, "date"),
+    key="book kind date event_id",
+    named_by="kind date",
+)
+alphas = _records(
+    "alphas",
+    *_required(sa.Text, "book", "symbol"),
+    *_required(sa.Date, "date"),
+    *_required(sa.Double, "alpha"),
+    key="book date event_id symbol",
+    named_by="date",
+    bulk=True,
+)
+positions = _records(
+    "positions",
+    *_required(sa.Text, "book", "symbol"),
+    *_required(sa.Date, "date"),
+    *_required(_EXACT, "shares"),
+    key="book date event_id symbol",
+    named_by="date symbol",
+)
+restrictions = _records(
+    "restrictions",
+    *_required(sa.Text, "book", "symbol", "rule"),
+    *_required(sa.Date, "date"),
+    key="book date event_id symbol rule",
+    named_by="date symbol",
+)
+
+# Runs
+
+runs = _records(
+    "runs",
+    sa.Column("run_id", sa.BigInteger, nullable=False, autoincrement=False),
+    *_required(sa.Text, "book", "input_hash", "engine_version", "status"),
+    *_required(sa.Date, "as_of", "trade_date"),
+    *_required(sa.BigInteger, "horizon"),  # the last event that the run saw
+    *_optional(sa.BigInteger, "amends"),
+    *_required(sa.Boolean, "liquidate", "forced", "neutral"),
+    *_required(sa.Double, "gamma", "gross", "certificate"),
+    *_required(sa.Double, "investment", "max_weight", "max_position_addv", "max_trade_addv"),
+    *_required(sa.Text, "days", "amendments", "doubts", "notices", "style_exposures"),  # JSON
+    sa.Index(None, "book", "as_of"),
+    sa.Index(None, "book", "run_id"),
+    key="run_id",
+    named_by="run_id",
+)
+run_names = _records(
+    "run_names",
+    _run_id(),
+    *_required(sa.Text, "symbol"),
+    *_optional(sa.Text, "group", "binding", "outside_universe", "frozen", "restrictions"),
+    *_optional(sa.Double, "alpha", "regression_weight", "hedge", "wanted_trade"),
+    *_required(sa.Double, "price", "addv", "trade_lower", "trade_upper", "amend_lower", "amend_upper"),
+    *_required(sa.Double, "ideal_trade", "cost"),
+    *_required(_EXACT, "lot_size", "current_shares", "trade_shares"),
+    key="run_id symbol",
+    named_by="symbol",
+)
+orders = _records(
+    "orders",
+    _run_id(),
+    *_required(sa.BigInteger, "number"),
+    *_required(sa.Text, "order_id", "symbol", "side"),
+    *_required(_EXACT, "shares", "price"),
+    sa.Index(None, "order_id", unique=True),
+    key="run_id number",
+    named_by="order_id symbol",
+)
+run_states = _records(
+    "run_states",
+    _run_id(),
+    *_required(sa.Text, "state"),
+    *_optional(sa.Text, "reason"),
+    *_required(sa.Boolean, "forced"),
+    key="run_id event_id",
+    named_by="run_id state",
+)
+
+# What the broker says
+
+fills = _records(
+    "fills",
+    *_required(sa.Text, "book", "fill_id", "symbol", "side"),
+    *_required(sa.Date, "date"),
+    *_required(_EXACT, "shares"),
+    *_optional(_EXACT, "price", "fee"),
+    *_optional(sa.Text, "order_id", "replaces", "flag"),
+    # A fill and its corrections share the first one's date and id. The highest version stands.
+    *_required(sa.Date, "trade_date"),
+    *_required(sa.Text, "original_id"),
+    *_required(sa.BigInteger, "version"),
+    sa.Index(None, "book", "date", "fill_id", unique=True),
+    sa.Index(None, "order_id"),
+    key="book trade_date original_id version",
+    named_by="fill_id symbol",
+)
+reconciliations = _records(
+    "reconciliations",
+    *_required(sa.Text, "book"),
+    *_required(sa.Date, "date"),
+    *_required(sa.Boolean, "accepted"),
+    key="book date event_id",
+    named_by="date",
+)
+breaks = _records(
+    "breaks",
+    *_required(sa.Text, "symbol"),
+    *_required(_EXACT, "ours", "theirs"),
+    key="event_id symbol",
+    named_by="symbol",
+)
+
+# The review site
+
+users = _records(
+    "users",
+    *_required(sa.Text, "name", "role", "password_hash"),
+    *_required(sa.Boolean, "disabled"),
+    key="name event_id",
+    named_by="name",
+)
+sessions = sa.Table(  # not a record: a row is deleted when its session ends
+    "sessions",
+    metadata,
+    sa.Column("token_hash", sa.Text, primary_key=True),
+    *_required(sa.Text, "user_name"),
+    *_required(sa.DateTime(timezone=True), "expires_at"),
+)
+
+RECORD_TABLES = [table for table in metadata.tables.values() if "named_by" in table.info]

@@ -1,0 +1,74 @@
+"""Questions to the audit trail."""
+
+import json
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from engine.store.schema import events
+from engine.store.seals import in_utc
+from engine.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Event:
+    event_id: int
+    recorded_at: datetime
+    actor: str
+    action: str
+    book: str | None
+    run_id: int | None
+    detail: dict[str, Any]
+    hash: str
+
+
+def find(
+    tx: Transaction,
+    *,
+    book: str | None = None,
+    run_id: int | None = None,
+    action: str | None = None,
+    after: int | None = None,
+    before: int | None = None,
+    limit: int | None = None,
+) -> list[Event]:
+    """Return the newest `limit` events that match, oldest first."""
+    query = sa.select(*(events.c[name] for name in Event.__annotations__)).where(tx.sees(events))
+    for column, value in ((events.c.book, book), (events.c.run_id, run_id), (events.c.action, action)):
+        query = query if value is None else query.where(column == value)
+    query = query.where(events.c.event_id > (after or 0), events.c.event_id < (before or tx.horizon + 1))
+    rows = tx.conn.execute(query.order_by(events.c.event_id.desc()).limit(limit)).mappings().all()
+    return [
+        Event(**{**row, "recorded_at": in_utc(row["recorded_at"]), "detail": json.loads(row["detail"])})
+        for row in reversed(rows)
+    ]
+
+
+def horizon_at(tx: Transaction, moment: datetime) -> int:
+    """Return the last event recorded by a moment, or 0."""
+    query = sa.select(sa.func.max(events.c.event_id)).where(events.c.recorded_at <= in_utc(moment))
+    return tx.conn.execute(query).scalar() or 0
+
+
+def anything_since(tx: Transaction, horizon: int, book: str) -> bool:
+    """Say whether the book, or the market, has had an event after `horizon`."""
+    concerns = (events.c.book == book) | (events.c.book.is_(None) & events.c.affects_from.is_not(None))
+    query = sa.select(events.c.event_id).where(events.c.event_id > horizon, tx.sees(events), concerns).limit(1)
+    return tx.conn.execute(query).first() is not None
+
+
+def input_changes(
+    tx: Transaction, horizon: int, book: str | None, through: date, ignoring: Collection[str] = ()
+) -> list[str]:
+    """Return the actions after `horizon` that changed the book's or the market's data for `through` or earlier."""
+    query = sa.select(events.c.action).where(
+        events.c.event_id > horizon,
+        tx.sees(events),
+        events.c.book.is_(None) | (events.c.book == book),
+        events.c.affects_from <= through,
+        events.c.action.not_in(ignoring),
+    )
+    return sorted(tx.conn.execute(query.distinct()).scalars())

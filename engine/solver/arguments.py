@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from engine.errors import InputError, count, some
-from engine.solver.problem import Indices, Mask, Matrix, Problem, Vector
+from engine.solver.problem import Indices, Mask, Matrix, Problem, Vector, row_scale
 
 ROUNDING = 1e-8
 """How far a covariance may be from symmetric and positive, relative to its size."""
@@ -125,17 +125,17 @@ class Gate:
         return np.fromiter(map(number.__getitem__, labels), np.intp, self.size), found
 
     def columns(self, argument: str, value: Any) -> tuple[Matrix, Vector]:
-        """Return a row for each column given, and the largest size in each (1 where that is 0)."""
+        """Return a row for each column given, and their scale."""
         if value is None:
             return np.zeros((0, self.size)), np.zeros(0)
         values = _numbers(argument, self.aligned(argument, value))
         if values.ndim not in (1, 2) or len(values) != self.size:
             raise self.wrong_shape(argument, values.shape)
         rows = np.ascontiguousarray(np.atleast_2d(values.T))
-        scale = np.maximum(rows.max(axis=1, initial=0), -rows.min(axis=1, initial=0))
+        scale = row_scale(rows)
         if not np.isfinite(scale).all():
             self.require(np.logical_and.reduce(np.isfinite(rows)), f"{argument} must be finite")
-        return rows, scale + (scale == 0)
+        return rows, scale
 
     def risk(self, loadings: Any, covariance: Any) -> Matrix:
         """Return Bᵀ = Φ^½ Ωᵀ, with a row for each direction in which Φ is not singular."""

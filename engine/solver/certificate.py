@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.solver.problem import TOLERANCE, Answer, Problem, Solution, Status, Vector
+from engine.solver.problem import TOLERANCE, Answer, Problem, Solution, Status, Vector, row_scale
 
 ROUNDING = 1e-13
 """γα − Λv is known only to this share of the terms that cancel in it."""
@@ -44,9 +44,8 @@ def _optimality(problem: Problem, solution: Solution) -> float:
     risk_error = 0.0
     if len(problem.risk):
         pull -= solution.risk_exposures @ problem.risk
-        size = np.abs(problem.risk).max(axis=1, initial=0)
         error = problem.risk @ (problem.held + trades) - solution.risk_exposures
-        risk_error = _largest(error / np.where(size, size, 1.0))
+        risk_error = _largest(error / row_scale(problem.risk))
     trade_error = _largest(trades - _best_trades(problem, gamma, pull))
     if trade_error > 1e-3 * TOLERANCE:
         doubt = ROUNDING * _cancelling(problem, solution)
@@ -56,15 +55,13 @@ def _optimality(problem: Problem, solution: Solution) -> float:
 
 
 def _cancelling(problem: Problem, solution: Solution) -> Vector:
-    """|γα| + |Λ||v|, with each dense column at its largest. Multipliers that have run away earn no excuse."""
+    """|γα| + |Λ||v|, with α and each column at their largest. Multipliers that ran away earn no excuse."""
     count, sizes = problem.group_count, np.abs(solution.multipliers)
-    terms: Vector = np.abs(solution.gamma * problem.alpha) + sizes[count:] @ problem.scale
-    terms += np.abs(solution.risk_exposures) @ np.abs(problem.risk)
-    if problem.group is not None:
-        terms += sizes[problem.group]
-    costs = sum(_largest(cost) for cost in (problem.cost, problem.impact) if cost is not None)
-    ceiling = 1e8 * (solution.gamma * (_largest(problem.alpha) + costs) + 1 / float(problem.z.min()))
-    return np.minimum(terms, ceiling)
+    signal = solution.gamma * _largest(problem.alpha)
+    dense = sizes[count:] @ problem.scale + np.abs(solution.risk_exposures) @ row_scale(problem.risk)
+    terms: Vector = signal + dense + (0 if problem.group is None else sizes[problem.group])
+    costs = solution.gamma * sum(_largest(cost) for cost in (problem.cost, problem.impact) if cost is not None)
+    return np.minimum(terms, 1e8 * (signal + costs + 1 / float(problem.z.min())))
 
 
 def _neutrality(problem: Problem, trades: Vector, exposures: Vector, barrier: Vector | None) -> float:

@@ -20,6 +20,9 @@ ON_LEVEL = 1e-12
 STRIDE = 4.0
 """The search looks at gross at least once each time that γ changes by this factor."""
 
+NARROW = 1.1
+"""Between two γ within this factor, only the tangent is asked whether gross turned back."""
+
 
 @dataclass(frozen=True, slots=True)
 class Found:
@@ -81,34 +84,49 @@ def _sprint(point: Point) -> Point | None:
 def _first_crossing(path: list[Tangent], level: float, end: float) -> Point | None:
     """Walk from γ⁰ toward `end`, and return the first book whose gross reaches `level`.
 
-    `path` holds the optima seen so far, in order, and grows. Gross need not be monotone, so a step never
-    passes the place where the tangent meets the level.
+    `path` holds the optima seen so far, in order, and grows. Gross need not be monotone, so the walk passes
+    from one to the next only when there is no sign that gross met the level between them.
     """
-    side = 1 if end else -1
-    if side * (level - path[0].point.gross) <= ON_LEVEL:
-        return path[0].point
-    for place in range(1000):
+    side, place = 1 if end else -1, 0
+    for _ in range(2000):
         here = path[place]
         gamma = here.point.gamma
+        if side * (level - here.point.gross) <= ON_LEVEL:
+            return here.point
         if gamma == end:
             return None
-        known = place + 1 < len(path)
-        stop = path[place + 1].point.gamma if known else _stride(gamma, path[0].point.gamma, end)
-        rise = _aim(here, level)
-        if 0 < side * rise < side * (stop - gamma):
+        there = path[place + 1] if place + 1 < len(path) else None
+        stop = there.point.gamma if there else _stride(gamma, path[0].point.gamma, end)
+        narrow = max(gamma, stop) < NARROW * min(gamma, stop)
+        if there and narrow and side * (there.point.gross - level) > ON_LEVEL:
+            return _refine(here, there, level)
+        if 0 < side * (rise := _aim(here, level)) < 0.99 * side * (stop - gamma):
             path.insert(place + 1, _advance(here, rise))
-        elif not known:
+        elif not there:
             path.append(_advance(here, stop - gamma))
             path[-1].point.gamma = stop  # whatever the rounding of the sum
-        if side * (level - path[place + 1].point.gross) <= ON_LEVEL:
-            return _refine(here, path[place + 1], level)
+        elif not narrow and side * (_extreme_gross(here.point, there.point, side) - level) > ON_LEVEL:
+            path.insert(place + 1, _advance(here, _middle(gamma, stop) - gamma))
+        else:
+            place += 1
     raise ConvergenceError("The search for γ did not end.")
 
 
 def _stride(gamma: float, first_gamma: float, end: float) -> float:
     if end:
         return min(gamma * STRIDE, end)
-    return gamma / STRIDE if gamma > 1e-3 * first_gamma else 0.0
+    return gamma / STRIDE if gamma > 0.1 * first_gamma else 0.0
+
+
+def _middle(one: float, other: float) -> float:
+    return float(np.sqrt(one) * np.sqrt(other)) or (one + other) / STRIDE
+
+
+def _extreme_gross(one: Point, other: Point, side: int) -> float:
+    """The most (or for side −1, the least) that gross can be between two books, if no name turns back."""
+    low, high = np.minimum(one.weights, other.weights), np.maximum(one.weights, other.weights)
+    sizes = np.maximum(high, -low) if side > 0 else np.abs(np.clip(0.0, low, high))
+    return float(sizes.sum()) + one.regression.fixed_gross
 
 
 def _aim(tangent: Tangent, level: float) -> float:
@@ -132,7 +150,7 @@ def _refine(other: Tangent, latest: Tangent, level: float) -> Point:
                 break
         else:
             base = latest
-            rise = (float(np.sqrt(low * high)) or high / 16) - base.point.gamma
+            rise = _middle(low, high) - base.point.gamma
         trial = _advance(base, rise)
         if (trial.point.gross < level) != (latest.point.gross < level):
             other = latest

@@ -8,6 +8,9 @@ from engine.solver.newton import evaluate, settle, start
 from engine.solver.problem import ConvergenceError, Problem, Solution, Vector
 from engine.solver.regression import Regression
 
+REACHED = 1e-13
+"""Exposures this small are neutral but for rounding."""
+
 
 @dataclass(frozen=True, slots=True)
 class Nearest:
@@ -41,7 +44,7 @@ def nearest_exposures(problem: Problem) -> Nearest:
     """Minimise ½ |Λᵀw|² over the scaled dense columns, inside the bounds and with the groups on their aims.
 
     Adding ½ δ |x − centre|² makes that a bounded regression with the columns as risk factors. δ falls
-    tenfold a round, and once J± holds still the centre moves to the last answer, until that stays put too.
+    tenfold a round, and the centre moves to the last answer, until that stays put.
     """
     count = problem.group_count
     relaxed = replace(
@@ -57,26 +60,41 @@ def nearest_exposures(problem: Problem) -> Nearest:
     regression = Regression(relaxed)
     point, centre, delta = start(regression, 0.0), -regression.held, 1.0
     for _ in range(200):
-        give, point = point.give, settle(point)
+        point = settle(point)
         solution = point.solution()
         exposures = problem.loadings @ (problem.held + solution.trades)
         distance = np.abs(exposures / problem.scale).max()
         movement = np.abs(point.trades - centre).max(initial=0)
-        if distance <= 1e-13 or movement <= 1e-14 * max(distance / delta, point.gross, 1):
+        if distance <= REACHED or movement <= 1e-14 * max(distance / delta, point.gross, 1):
             break
-        wish = point.wish
-        if np.array_equal(give, point.give):
-            wish, centre = wish + (point.trades - centre), point.trades
+        wish, centre = point.wish + (point.trades - centre), point.trades
         if regression.ridge.max() > 1e-11:
             regression.ridge, delta = regression.ridge / 10, delta / 10
         point = evaluate(regression, 0.0, point.multipliers, point.group_multipliers, wish)
     else:
         raise ConvergenceError("The exposures nearest to neutral were not found.")
 
-    barrier = delta * np.concatenate([solution.multipliers, solution.risk_exposures / problem.scale])
-    barrier *= distance > 1e-13
+    barrier = np.zeros(len(problem.factors))
+    if distance > REACHED:
+        barrier = _barrier(problem, solution.trades, delta * solution.risk_exposures / problem.scale, distance)
     pressure = problem.charge(barrier)
     on_bound = solution.trades == np.where(pressure > 0, problem.lower, problem.upper)
     held = on_bound & (np.abs(pressure) > 1e-9 * distance) & (problem.lower < problem.upper)
     lower, upper = (np.where(held, solution.trades, bound) for bound in (problem.lower, problem.upper))
     return Nearest(replace(problem, lower=lower, upper=upper), exposures, barrier, pressure * held, regression.steps)
+
+
+def _barrier(problem: Problem, trades: Vector, dense: Vector, margin: float) -> Vector:
+    """Complete the dense multipliers y with the groups', so that Λy pushes no name off its bound.
+
+    A group with no free name has a range to choose from. Its middle keeps `Nearest.release` smallest.
+    """
+    if problem.group is None:
+        return dense
+    charge = dense @ problem.loadings
+    low, high = np.full(problem.group_count, -np.inf), np.full(problem.group_count, np.inf)
+    np.maximum.at(low, problem.group, np.where(trades > problem.lower, charge, -np.inf))
+    np.minimum.at(high, problem.group, np.where(trades < problem.upper, charge, np.inf))
+    low = np.where(low > -np.inf, low, np.where(high < np.inf, high, margin) - 2 * margin)
+    high = np.where(high < np.inf, high, low + 2 * margin)
+    return np.concatenate([-(low + high) / 2, dense])

@@ -188,10 +188,11 @@ def _step_length(point: Point, direction: Vector, charge: Vector, gallop: float)
     regression = point.regression
     groups, names = regression.groups, regression.names
     rising = float(direction @ point.excess)
-    means = groups.total(point.give * charge) / (groups.total(point.give) + TINY)
+    group_give = groups.total(point.give)
+    means = groups.total(point.give * charge) / (group_give + TINY)
     felt = charge - groups.spread(means)
     curvature = point.give @ (felt * felt) + regression.ridge @ direction**2
-    felt[felt == 0] = 1e-100
+    felt[(felt == 0) | (groups.spread(1.0 * (group_give == 0)) > 0)] = 1e-100  # no name there can move alone
     hops = names.effort(point.wish, point.gamma, point.trades, -rising / felt) / np.abs(felt)
     most = 100 * (regression.size + np.abs(point.wish).max(initial=0)) / np.abs(names.z * charge).max(initial=TINY)
     return float(min(rising / (curvature + TINY), max(hops.min(initial=np.inf), gallop), most)), means

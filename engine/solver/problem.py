@@ -48,7 +48,7 @@ class Problem:
     group: Indices | None  # each name's group, counted from 0. The intercept is one group of all.
     group_count: int
     loadings: Matrix  # the dense columns of Λ
-    scale: Vector  # the largest size in each of them, or 1 in a null one
+    scale: Vector  # their `row_scale`
     risk: Matrix  # B, where BBᵀ = ΩΦΩᵀ
     factors: tuple[Hashable, ...]  # labels: the groups, then the dense columns
 
@@ -87,3 +87,10 @@ class Answer:
     limit: Solution | None  # the far end of a search that did not find a gross of 1
     barrier: Vector | None  # multipliers of the least-squares problem, where a dense column is out of reach
     iterations: int
+
+
+def row_scale(rows: Matrix) -> Vector:
+    """The largest size in each row, or 1 where the row is null. Exposures are judged on this scale."""
+    scale: Vector = np.maximum(rows.max(axis=1, initial=0), -rows.min(axis=1, initial=0))
+    scale[scale == 0] = 1
+    return scale

@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.solver.groups import Groups, nearest_nets
 from engine.solver.names import Names
-from engine.solver.problem import Indices, Mask, Matrix, Problem, Solution, Vector
+from engine.solver.problem import Indices, Mask, Matrix, Problem, Solution, Vector, row_scale
 
 NULL = 1e-11
 """A mix of the scaled columns is null when its root mean square is no larger than this."""
@@ -93,7 +93,7 @@ class Regression:
             self.basis = np.zeros((self.rank + risks, dense + risks))
             self.basis[: self.rank, :dense] = whiten
             self.basis[self.rank :, dense:] = np.diag(np.sqrt(self.ridge[self.rank :]))
-            scale = np.concatenate([scale, np.abs(problem.risk).max(axis=1, initial=0)])
+            scale = np.concatenate([scale, row_scale(problem.risk)])
         self.tolerance = SETTLED * np.sqrt(self.basis**2 @ scale**2)
         self.target = self.basis @ target
 

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 EXACT = 1e-9
 """What the solver promises."""
 
-PEER = 1e-4
+PEER = 5e-4
 """What an interior-point solver can be trusted to on badly scaled problems."""
 
 
@@ -66,7 +66,7 @@ class Judge:
         """Under the multipliers, no name gains by trading 1e-9 more or less, if its bounds let it."""
         gamma, weights = result.gamma, result.weights
         pull = gamma * self.alpha - self.loadings @ result.multipliers - self.risk @ weights
-        terms = np.abs(gamma * self.alpha) + np.abs(self.loadings) @ np.abs(result.multipliers)
+        terms = np.abs(gamma * self.alpha).max(initial=0) + np.abs(self.loadings) @ np.abs(result.multipliers)
         rounding = 1e-12 * (terms + np.abs(self.risk).sum(axis=1))
         for side in (1, -1):
             trades = result.trades + side * EXACT

@@ -1,7 +1,7 @@
 """Dates and times as people write them. A file has one order of day and month, found from its own values."""
 
 import re
-from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -153,9 +153,9 @@ def moments(table: Table) -> tuple[list[Moment], Indices]:
     return table.parse("date", lambda text: choose(readings(text), order, reason))
 
 
-def exchange_day(moment: Moment, calendar_name: str, *, timed: bool = False) -> date:
-    """Return the date at the exchange. With `timed`, even midnight is a real time."""
-    stamp = datetime.combine(moment.day, moment.clock) if timed and moment.clock else moment.stamp
+def exchange_day(moment: Moment, calendar_name: str, *, utc: bool = False) -> date:
+    """Return the date at the exchange. With `utc`, any time of day is UTC, midnight too."""
+    stamp = datetime.combine(moment.day, moment.clock, UTC) if utc and moment.clock else moment.stamp
     if stamp is None or stamp.tzinfo is None:
         return moment.day
     return stamp.astimezone(_exchange_zone(calendar_name)).date()

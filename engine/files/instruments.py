@@ -24,7 +24,8 @@ _OPTION = (
     r"|\S+ \d\d[A-Z]{3}\d\d [\d.]+ [CP]"  # Interactive Brokers
     r"|\S+ \d{6} [CP] [\d.]+"  # Vanguard
 )
-_CASH = r"cash (&|and) .*|cash balance|\$cash|(usd )cash|cash[ _:]usd|us dollars?|.*\*\*"
+_CASH = r"cash (&|and) .*|cash balance|\$cash|usd cash|cash[ _:]usd|us dollars?|.*\*\*"
+_TYPE_LABELS = keys("type|class|category|kind|instrument|product")
 _US_CALENDARS = ("XNYS", "XNAS", "XASE", "ARCX", "BATS", "NYSE", "NASDAQ")
 
 
@@ -93,18 +94,30 @@ def _not_shares(text: str) -> str:
 def _adopt_type_column(table: Table) -> None:
     """A column called Type may hold anything. It is the asset class if its values say so."""
     for name in table.others:
-        if "asset_class" not in table and key(table.labels[name]) in keys(
-            "type|class|category|kind|instrument|product"
-        ):
-            values = table.distinct(name)[0]
-            if any(key(value) in _SHARES or _not_shares(value) for value in values):
-                table.labels["asset_class"] = table.labels[name]
-                table.put("asset_class", table.columns[name])
+        if "asset_class" in table or key(table.labels[name]) not in _TYPE_LABELS:
+            continue
+        values = {key(value) for value in table.distinct(name)[0]}
+        if any(value in _SHARES or _not_shares(value) for value in values - {"cash"}):
+            table.labels["asset_class"] = table.labels[name]
+            table.put("asset_class", table.text(name).tolist())
+        elif table.layout.is_plain and "margin" not in values:
+            cause = 'which may be money or a type of account. Call the column "asset class" or "account type".'
+            table.forbid(table.matches(name, "cash"), name, cause)
+
+
+def _currency(text: str) -> str:
+    if text.lower() in BLANKS:
+        return ""
+    if text in ("$", "US$"):
+        return "USD"
+    if not re.fullmatch("[A-Za-z]{3}", text):
+        raise CellError("which is not a currency's code, such as USD.")
+    return text.upper()
 
 
 def _keep_home_currency(table: Table) -> None:
     """One ticker may be two companies: NA is Nano Labs in dollars, and National Bank in Canadian dollars."""
-    currencies = table.text("currency", lambda text: "" if text.lower() in BLANKS else text.upper().replace("$", "USD"))
+    currencies = table.text("currency", _currency)
     stated = (currencies != "").to_numpy()
     if not stated.any():
         return

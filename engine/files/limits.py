@@ -5,6 +5,8 @@ from engine.errors import InputError
 MIB = 2**20
 
 FILE_BYTES = 2048 * MIB  # on disk, and again once unpacked
+PACKING_RATIO = 200  # of a file that unpacks to more than SMALL_BYTES; real data gives 3 to 20
+SMALL_BYTES = 128 * MIB
 WORKBOOK_BYTES = 512 * MIB  # unpacked
 BOOK_BYTES = MIB
 FILES = 50_000
@@ -16,7 +18,8 @@ IRREGULAR_ROWS = 2_000_000  # rows that are read one by one: statements, FIX log
 SYMBOL_CHARACTERS = 32
 ID_CHARACTERS = 128
 TEXT_CHARACTERS = 500
-NUMBER_SIZE = 1e15  # whole numbers are exact in a float up to here
+NUMBER_SIZE = 1e30
+SHARES = 1e12
 
 
 def check(name: str, size: int, limit: int, unit: str) -> None:

@@ -3,8 +3,9 @@
 A file has one decimal mark. It is found from the values that can only be read one way.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +13,11 @@ import pyarrow.compute as pc
 
 from engine.errors import InputError
 from engine.files import limits
-from engine.files.containers.sheet import TEXT
+from engine.files.containers.sheet import TEXT, Column, end_to_end
 from engine.files.reading import Floats, Mask
 from engine.files.table import Table, quoted
+
+T = TypeVar("T")
 
 BLANKS = ("", "-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none")
 _SPACES = " \u00a0\u202f\u2009"
@@ -46,24 +49,24 @@ class _Mark(NamedTuple):
 
 def numbers(table: Table, names: Sequence[str], *, percent: bool = False) -> Floats:
     """Parse columns into a matrix, a column each. A blank, or a column that the file lacks, is NaN."""
-    values = np.full((len(names), len(table)), np.nan)
+    values = np.empty((len(names), len(table)))
     written = []
     for position, name in enumerate(names):
         column = table.columns.get(name)
         if column is None or not len(table):
-            continue
-        if column.type == TEXT:
+            values[position] = np.nan
+        elif column.type == TEXT:
             written.append(position)
         elif pa.types.is_temporal(column.type):
             table.refuse(0, name, "which is not a number.")
         else:
-            values[position] = column.to_numpy(zero_copy_only=False)
+            values[position] = column.to_numpy()
     if written:
         mark = _decimal_mark(table, [names[position] for position in written])
         for batch in _batches(written, len(table)):
             parsed = _parse(table, [names[position] for position in batch], mark, percent)
             values[batch] = parsed.reshape(len(batch), -1)
-    if (huge := np.abs(values) > limits.NUMBER_SIZE).any():
+    if (huge := (values > limits.NUMBER_SIZE) | (values < -limits.NUMBER_SIZE)).any():
         position, row = np.argwhere(huge)[0]
         table.refuse(int(row), names[position], "which is too large to be real. Correct the value.")
     return values.T
@@ -74,85 +77,106 @@ def require(table: Table, name: str, values: Floats) -> Floats:
     return values
 
 
+def share_counts(table: Table, shares: Floats) -> Floats:
+    table.forbid(np.abs(shares) > limits.SHARES, "shares", "which is more than any company has. Correct the value.")
+    return require(table, "shares", shares)
+
+
 def holds_numbers(table: Table, name: str) -> bool:
     """Tell a column of numbers, or of blanks, from one of words."""
     column = table.columns[name]
     if column.type != TEXT:
         return not pa.types.is_temporal(column.type)
-    if not len(column) or (column[0].as_py() or "").lstrip("-").replace(".", "", 1).isdigit():
+    some_cells = (column[row].as_py() or "" for row in range(len(column) - 1, -1, -1 - len(column) // 20))
+    if any(map(_marks_of, some_cells)):
         return True
     cells = _filled(column)
     return len(cells) == cells.null_count or bool((_fits(cells, ".") | _fits(cells, ",")).any())
 
 
-def _batches(positions: list[int], rows: int) -> Iterator[list[int]]:
-    step = max(1, _BATCH // rows)
-    return (positions[start : start + step] for start in range(0, len(positions), step))
+def _batches(columns: list[T], rows: int, cells: int = _BATCH) -> Iterator[list[T]]:
+    step = max(1, cells // rows)
+    return (columns[start : start + step] for start in range(0, len(columns), step))
 
 
-def _fits(cells: pa.Array, mark: str) -> Mask:
+def _fits(cells: Column, mark: str) -> Mask:
     return _test(cells, _GRAMMAR[mark])
 
 
-def _test(cells: pa.Array, pattern: str) -> Mask:
-    found: Mask = pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+def _test(cells: Column, pattern: str) -> Mask:
+    found: Mask = pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy()
     return found
 
 
-def _filled(cells: pa.Array) -> pa.Array:
+def _filled(cells: Column) -> Column:
     """Trim the cells, and make the blank ones null."""
     cells = pc.utf8_trim_whitespace(cells)
-    return pc.if_else(pc.is_in(pc.ascii_lower(cells), pa.array(BLANKS, TEXT)), None, cells)
+    return pc.if_else(pc.is_in(pc.ascii_lower(cells), pa.array(BLANKS)), None, cells)
 
 
 def _decimal_mark(table: Table, names: list[str]) -> _Mark:
+    """Ask the values, then the file's other columns, then its format; and failing those, the user."""
     if table.options.decimal:
         return _Mark(table.options.decimal, "--decimal says")
     if table.layout.decimal:
         return _Mark(table.layout.decimal, f"{table.layout.name} have")
-    doubtful = None
-    for rows in (_SAMPLE, len(table)):
-        for name in names:
-            cells = pc.utf8_trim_whitespace(table.columns[name].slice(0, rows))
-            marked = _test(cells, "[.,]")
-            if not marked.any():
-                continue
-            if mark := _shown_mark(table, cells):
-                return mark
-            if (either := marked & _fits(cells, ".")).any():
-                doubtful = doubtful or (name, int(either.argmax()))
-    return _settle(table, names, *doubtful) if doubtful else _Mark(".", "the file has")
-
-
-def _shown_mark(table: Table, cells: pa.Array) -> _Mark | None:
-    """Find the first value that only one decimal mark can explain."""
-    point, comma = _fits(cells, "."), _fits(cells, ",")
-    if not (telling := point != comma).any():
-        return None
-    row = int(telling.argmax())
-    return _Mark(
-        "." if point[row] else ",", f"{table.sheet.unit} {table.lines[row]} ({quoted(cells[row].as_py())}) has"
-    )
-
-
-def _settle(table: Table, names: list[str], name: str, row: int) -> _Mark:
-    """Every marked value is like 1.200. Ask the other columns, then the separator; failing both, the user."""
-    others = [table.columns[other] for other in table.others if other not in set(names)]
-    shown = [_shown_mark(table, pc.utf8_trim_whitespace(cells)) for cells in others if cells.type == TEXT]
-    if len({mark.sign for mark in shown if mark}) == 1:
-        return next(mark for mark in shown if mark)
-    value = table.cell(name, row)
-    fractional_shares = name == "shares" and "." in value and table.layout.is_plain
-    if table.sheet.separator == "," and not fractional_shares:
-        return _Mark(".", "a comma-separated file has")
+    mark = _shown_mark(table, names)
+    if mark and "shares" not in names:
+        return mark
+    if not (doubt := _first(table, names if mark is None else ["shares"], _either_way)):
+        return mark or _Mark(".", "the file has")
+    name, row = doubt
+    others = [other for other in table.others if table.columns[other].type == TEXT]
+    mark = mark or _shown_mark(table, others)
+    thousands_of_shares = name == "shares" and "." in table.cell(name, row) and not _shown_mark(table, [name])
+    if mark and not (thousands_of_shares and mark.sign == "." and table.sheet.separator == ";"):
+        return mark  # but where semicolons are usual, "$1.50" may be text that a spreadsheet left alone
+    if table.sheet.point_is_usual and not (thousands_of_shares and table.layout.is_plain):
+        return _Mark(".", "such a file has")
     raise InputError(
-        f"{table.where(row)}: {table.labels[name]} is {quoted(value)}, and the file does not show whether that "
-        'is a decimal mark or a thousands separator. Give --decimal "." or --decimal ",".'
+        f"{table.where(row)}: {table.labels[name]} is {quoted(table.cell(name, row))}, and the file does not show "
+        'whether that is a decimal mark or a thousands separator. Give --decimal "." or --decimal ",".'
     )
+
+
+def _shown_mark(table: Table, names: list[str]) -> _Mark | None:
+    """Find a value that only one mark explains. The first row is tried alone: a folder has many small files."""
+    found = next(((name, 0) for name in names[:5] if len(_marks_of(table.cell(name, 0))) == 1), None)
+    if not (found := found or _first(table, names, _one_way)):
+        return None
+    name, row = found
+    value = table.cell(name, row)
+    return _Mark(_marks_of(value)[0], f"{table.sheet.unit} {table.lines[row]} ({quoted(value)}) has")
+
+
+def _marks_of(text: str) -> list[str]:
+    return [mark for mark, grammar in _GRAMMAR.items() if re.match(grammar, text, re.ASCII)]
+
+
+def _one_way(cells: Column) -> Mask:
+    telling: Mask = _fits(cells, ".") != _fits(cells, ",")
+    return telling
+
+
+def _either_way(cells: Column) -> Mask:
+    return _fits(cells, ".") & _fits(cells, ",")
+
+
+def _first(table: Table, names: list[str], wanted: Callable[[Column], Mask]) -> tuple[str, int] | None:
+    """Find a cell with a point or a comma in it that passes a test. The top rows nearly always have one."""
+    for rows in sorted({min(_SAMPLE, len(table)), len(table)}):
+        for batch in _batches(names, rows, 10 * _SAMPLE):
+            cells = end_to_end(table.columns[name].slice(0, rows) for name in batch)
+            if (marked := _test(cells, "[.,]")).any():
+                marked[marked] = wanted(pc.utf8_trim_whitespace(cells.filter(marked)))
+            if marked.any():
+                column, row = divmod(int(marked.argmax()), rows)
+                return batch[column], row
+    return None
 
 
 def _parse(table: Table, names: list[str], mark: _Mark, percent: bool) -> Floats:
-    cells = pa.concat_arrays([table.columns[name] for name in names])
+    cells = end_to_end(table.columns[name] for name in names)
 
     def forbid(rows: Mask, cause: str) -> None:
         if rows.any():
@@ -161,7 +185,7 @@ def _parse(table: Table, names: list[str], mark: _Mark, percent: bool) -> Floats
 
     if cells.null_count:
         forbid(
-            cells.is_null().to_numpy(zero_copy_only=False),
+            cells.is_null().to_numpy(),
             "as the row has fewer cells than the header. Is it cut short?",
         )
     if (values := _bare(cells, mark.sign)) is not None:
@@ -169,16 +193,16 @@ def _parse(table: Table, names: list[str], mark: _Mark, percent: bool) -> Floats
     cells = _filled(cells)
     if (values := _bare(cells, mark.sign)) is not None:
         return values
-    if (wrong := ~_fits(cells, mark.sign) & cells.is_valid().to_numpy(zero_copy_only=False)).any():
+    if (wrong := ~_fits(cells, mark.sign) & cells.is_valid().to_numpy()).any():
         forbid(wrong & ~_fits(cells, _OTHER[mark.sign]), "which is not a number.")
         forbid(wrong, f"but {mark.reason} a decimal {_NAMES[mark.sign]}. Write all numbers one way.")
-    percentages = pc.match_substring(cells, "%").fill_null(False).to_numpy(zero_copy_only=False)
+    percentages = pc.match_substring(cells, "%").fill_null(False).to_numpy()
     if not percent:
         forbid(percentages, "but a percentage makes no sense there. Check the column.")
     return _decorated(cells, mark.sign, percentages)
 
 
-def _bare(cells: pa.Array, mark: str) -> Floats | None:
+def _bare(cells: Column, mark: str) -> Floats | None:
     """Convert cells that are nothing but numbers, as nearly all are. Return None if any is more."""
     if mark == ",":
         if pc.any(pc.match_substring(cells, ".")).as_py():
@@ -186,22 +210,22 @@ def _bare(cells: pa.Array, mark: str) -> Floats | None:
         cells = pc.replace_substring(cells, ",", ".")
     try:
         cells.slice(0, _SAMPLE).cast(pa.float64())  # a cast that fails is slow, so fail on a few
-        values: Floats = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        values: Floats = cells.cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
         return None
     return values
 
 
-def _decorated(cells: pa.Array, mark: str, percentages: Mask) -> Floats:
+def _decorated(cells: Column, mark: str, percentages: Mask) -> Floats:
     digits = pc.utf8_trim(cells, f"-+−()%{_CURRENCIES}{_SPACES}")
     digits = pc.replace_substring(digits, _OTHER[mark], "")
     if _test(digits, f"[{_SPACES}'’]").any():
         digits = pc.replace_substring_regex(digits, f"[{_SPACES}'’]", "")
     digits = pc.replace_substring(digits, ",", ".")
-    values: Floats = digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    values: Floats = digits.cast(pa.float64()).to_numpy()
     if percentages.any():  # moving the point in the text is exact, where dividing by 100 is not
         movable = percentages & ~_test(digits, "[eE]")
-        moved = pc.binary_join_element_wise(digits.filter(movable), pa.scalar("-2", TEXT), pa.scalar("e", TEXT))
+        moved = pc.binary_join_element_wise(digits.filter(movable), "-2", "e")
         values = np.where(percentages, values / 100, values)
         values[movable] = moved.cast(pa.float64()).to_numpy()
     return np.where(_test(cells, r"^\D*[-−(]|-$"), -values, values)

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 from engine.errors import InputError
 from engine.files.table import quoted
 from engine.files.words import defuse
+from engine.portfolio.orders import BUYS
 
 
 class _Timing(NamedTuple):
@@ -155,7 +156,7 @@ def _basket(orders: Sequence[OrderLine], account: str, timing: _Timing) -> str:
         order_id, symbol, currency = _identifiers(order)
         if currency == "USD" and (parts := _US_CLASS_SHARE.fullmatch(symbol)):
             symbol = f"{parts[1]} {parts[2]}"
-        action = "BUY" if order.side.startswith("buy") else "SELL"
+        action = "BUY" if order.side in BUYS else "SELL"
         routing = ["STK", "SMART", currency, timing.ibkr_time_in_force, timing.ibkr_type]
         rows.append([action, _quantity(order), symbol, *routing, account, order_id])
     return _csv("Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderType,Account,OrderRef", rows)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from engine.errors import InputError, count, some
-from engine.files.containers.sheet import TEXT, Record, Sheet
+from engine.files.containers.sheet import TEXT, Column, Record, Sheet, text_column
 from engine.files.layouts.layout import Layout
 from engine.files.reading import Indices, Mask, ReadOptions
 
@@ -27,7 +27,7 @@ class Table:
     sheet: Sheet
     layout: Layout
     options: ReadOptions
-    columns: dict[str, pa.Array]  # by field; those that the layout does not know, by "#" and position
+    columns: dict[str, Column]  # by field; those that the layout does not know, by "#" and position
     labels: dict[str, str]  # as the file's header has them
     lines: Indices
     notes: list[Record] = field(default_factory=list)  # titles and footers
@@ -50,11 +50,9 @@ class Table:
         """The named columns that the layout does not know."""
         return [name for name in self.columns if name.startswith("#") and self.labels[name]]
 
-    def put(self, name: str, values: str | Sequence[str] | pa.Array) -> None:
+    def put(self, name: str, values: str | Sequence[str]) -> None:
         """Set a column of text, to one value or to one a row."""
-        if isinstance(values, str):
-            values = pa.repeat(pa.scalar(values, TEXT), len(self))
-        self.columns[name] = values if isinstance(values, pa.Array) else pa.array(values, TEXT)
+        self.columns[name] = text_column([values] * len(self) if isinstance(values, str) else values)
         self.labels.setdefault(name, name)
         self._encoded.pop(name, None)
 
@@ -63,22 +61,22 @@ class Table:
 
         A million bars have a few hundred dates and a few thousand symbols, so Python can afford to look at each.
         """
-        if name not in self.columns:
-            return [""], np.zeros(len(self), dtype=np.intp)
+        if name not in self.columns or not len(self):
+            return [""] if len(self) else [], np.zeros(len(self), dtype=np.intp)
         if name not in self._encoded:
-            encoded = pc.dictionary_encode(self.columns[name], null_encoding="encode")
+            encoded = pc.dictionary_encode(self.columns[name], null_encoding="encode").combine_chunks()
             values = encoded.dictionary
             if pa.types.is_floating(values.type):
                 values = pc.if_else(pc.is_nan(values), None, values)
             texts = [(text or "").strip() for text in values.cast(TEXT).to_pylist()]
-            self._encoded[name] = texts, encoded.indices.to_numpy().astype(np.intp)
+            self._encoded[name] = texts, encoded.indices.to_numpy()
         return self._encoded[name]
 
     def parse(self, name: str, parser: Callable[[str], T]) -> tuple[list[T], Indices]:
         """Parse each distinct value. A CellError refuses the first row that has the value."""
         texts, codes = self.distinct(name)
         parsed = []
-        for code, text in enumerate(texts if len(self) else ()):
+        for code, text in enumerate(texts):
             try:
                 parsed.append(parser(text))
             except CellError as error:
@@ -87,7 +85,7 @@ class Table:
 
     def text(self, name: str, parser: Callable[[str], str] = str) -> "pd.Series[str]":
         values, codes = self.parse(name, parser)
-        return pd.Series(pd.array(pa.array(values, TEXT).take(codes), dtype="str"))
+        return pd.Series(pd.array(pa.array(values, pa.large_string()).take(codes), dtype="str"))
 
     def test(self, name: str, predicate: Callable[[str], object]) -> Mask:
         values, codes = self.parse(name, predicate)

@@ -10,11 +10,13 @@ import pyarrow.compute as pc
 
 from engine.errors import InputError
 from engine.files import limits
-from engine.files.containers.sheet import TEXT, Body, Record, Sheet, cell_text
+from engine.files.containers.sheet import TEXT, Body, Column, Record, Sheet, cell_text, text_column
 
 
 class ColumnarSheet(Sheet):
-    def __init__(self, name: str, labels: list[str], columns: list[pa.Array]) -> None:
+    point_is_usual = True
+
+    def __init__(self, name: str, labels: list[str], columns: list[Column]) -> None:
         self.name, self._labels, self._columns = name, labels, columns
 
     def records(self) -> Iterator[Record]:
@@ -27,7 +29,7 @@ class ColumnarSheet(Sheet):
         """Hash the names and the values, for a frame, which has no bytes of its own."""
         digest = hashlib.sha256(repr(self._labels).encode())
         for column in self._columns:
-            digest.update(pa.record_batch([column], names=["values"]).serialize())
+            digest.update(pa.record_batch([column.combine_chunks()], names=["values"]).serialize())
         return digest.hexdigest()
 
 
@@ -40,22 +42,22 @@ def from_frame(name: str, frame: pd.DataFrame) -> ColumnarSheet:
     for level, label in enumerate(frame.index.names):
         index = _from_pandas(frame.index.get_level_values(level))
         label = str(label or _unnamed_index(index))
-        if label and label not in labels:
+        if label and label.lower() not in map(str.lower, labels):
             labels.append(label)
             columns.append(index)
     return ColumnarSheet(name, labels, columns)
 
 
-def _unnamed_index(values: pa.Array) -> str:
+def _unnamed_index(values: Column) -> str:
     return "date" if pa.types.is_date(values.type) or pa.types.is_timestamp(values.type) else ""
 
 
-def _from_pandas(values: "pd.Series | pd.Index") -> pa.Array:
+def _from_pandas(values: "pd.Series | pd.Index") -> Column:
     try:
-        return _plain(pa.array(values, from_pandas=True))
+        return _plain(pa.table({"values": pa.array(values, from_pandas=True)})["values"])
     except (pa.ArrowException, OverflowError, UnicodeError):  # values of mixed types
         texts = ["" if absent else cell_text(value) for value, absent in zip(values, values.isna(), strict=True)]
-        return pa.array([text.encode(errors="backslashreplace") for text in texts], TEXT)
+        return text_column(text.encode(errors="backslashreplace").decode() for text in texts)
 
 
 def from_parquet(name: str, data: bytes) -> ColumnarSheet:
@@ -81,19 +83,17 @@ def from_parquet(name: str, data: bytes) -> ColumnarSheet:
     return ColumnarSheet(name, labels, columns)
 
 
-def _text_bytes(column: pa.ChunkedArray) -> int:
+def _text_bytes(column: Column) -> int:
     if not pa.types.is_dictionary(column.type):
         return 0
     sizes = (pc.binary_length(chunk.dictionary).take(chunk.indices) for chunk in column.chunks)
     return sum(pc.sum(size).as_py() or 0 for size in sizes)
 
 
-def _plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+def _plain(column: Column) -> Column:
     """Reduce Arrow's many types to floats, integers, dates, timestamps and text."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
-    if isinstance(column, pa.ChunkedArray):
-        column = column.combine_chunks()
     kind = column.type
     if kind == pa.float64() or pa.types.is_integer(kind) or pa.types.is_date(kind) or pa.types.is_timestamp(kind):
         return column

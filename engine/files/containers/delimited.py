@@ -3,7 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from statistics import mode
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +13,7 @@ import pyarrow.csv
 
 from engine.errors import InputError
 from engine.files import limits
-from engine.files.containers.sheet import TEXT, Body, Record, Sheet, by_column
+from engine.files.containers.sheet import TEXT, Body, Record, Sheet, absent_column, by_column, end_to_end
 
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(rb'"?sep=([!-~\t])"?[,;\t]*\n', re.IGNORECASE)
@@ -38,9 +40,10 @@ class _Delimited(Sheet):
 
     def __init__(self, name: str, data: bytes, lines: int, separator: str) -> None:
         self.name, self.separator, self._data, self._lines = name, separator, data, lines
+        self.point_is_usual = separator == ","
 
     def records(self) -> Iterator[Record]:
-        return self._parse(self._data, first_line=1)
+        return self._parse(io.BytesIO(self._data), first_line=1)
 
     def below(self, header: Record) -> Body:
         stream = io.BytesIO(self._data)
@@ -48,17 +51,14 @@ class _Delimited(Sheet):
         for _ in range(last_header_line):
             stream.readline()
         start, first_line = stream.tell(), last_header_line + 1
-        width = max(len(header.cells), self._first_width(stream.readline()))
+        first_rows = islice(self._parse(stream, first_line), 7)  # they may have one more separator than the header
+        width = mode([*(len(row.cells) for row in first_rows if row.cells), len(header.cells)])
         limits.check_shape(self.name, self._lines, width)
-        body = self._in_bulk(start, first_line, width)
-        return body or by_column(self.name, self._parse(self._data[start:], first_line))
+        stream.seek(start)
+        return self._in_bulk(start, first_line, width) or by_column(self.name, self._parse(stream, first_line))
 
-    def _first_width(self, line: bytes) -> int:
-        """Some programs end each row with a separator, but not the header."""
-        return 0 if b'"' in line else line.count(self.separator.encode()) + 1
-
-    def _parse(self, data: bytes, first_line: int) -> Iterator[Record]:
-        lines = (line.decode() for line in io.BytesIO(data))
+    def _parse(self, stream: Iterable[bytes], first_line: int) -> Iterator[Record]:
+        lines = (line.decode() for line in stream)
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
         line = first_line
         try:
@@ -86,10 +86,10 @@ class _Delimited(Sheet):
         lines = np.arange(first_line, self._lines + 1, dtype=np.intp)
         if table.num_rows + len(ragged) != len(lines):
             return None
-        body = Body([column.combine_chunks() for column in table.columns], np.delete(lines, list(ragged)))
+        body = Body(table.columns, np.delete(lines, list(ragged)))
         if not ragged:
             return body
-        odd = (next(self._parse(f"{text}\n".encode(), first_line + row)) for row, text in ragged.items())
+        odd = (next(self._parse([text.encode()], first_line + row)) for row, text in ragged.items())
         return _interleave(self.name, body, by_column(self.name, odd))
 
     def _arrow(self, start: int, width: int, ragged: dict[int, str] | None) -> pa.Table:
@@ -121,5 +121,8 @@ def _interleave(name: str, *parts: Body) -> Body:
     order = np.argsort(lines, kind="stable")
     width = max(len(part.columns) for part in parts)
     limits.check_shape(name, len(lines), width)
-    padded = [part.columns + [pa.nulls(len(part.lines), TEXT)] * (width - len(part.columns)) for part in parts]
-    return Body([pa.concat_arrays(pieces).take(order) for pieces in zip(*padded, strict=True)], lines[order])
+    padded = [part.columns + [absent_column(len(part.lines))] * (width - len(part.columns)) for part in parts]
+    columns = [end_to_end(pieces) for pieces in zip(*padded, strict=True)]
+    if (lines == lines[order]).all():  # only a footer was ragged
+        return Body(columns, lines)
+    return Body([column.take(order) for column in columns], lines[order])

@@ -72,7 +72,7 @@ def unpack(name: str, data: bytes) -> bytes:
     try:
         if data.startswith(_GZIP):
             with gzip.open(io.BytesIO(data)) as stream:
-                return _measured(name, stream)
+                return _measured(name, stream, len(data))
         if data.startswith(ZIP):
             return _unzip(name, data)
     except InputError:
@@ -92,22 +92,28 @@ def _unzip(name: str, data: bytes) -> bytes:
                 f"{name} is neither an .xlsx workbook nor a zip of one file. "
                 "Save it as .xlsx or CSV, or unpack it and load the folder."
             )
-        limits.check(name, members[0].file_size, limits.FILE_BYTES, "bytes")
+        _check_unpacked(name, members[0].file_size, len(data))
         with archive.open(members[0]) as stream:
             return _drain(name, stream, limits.FILE_BYTES)
 
 
-def _measured(name: str, stream: gzip.GzipFile) -> bytes:
-    """Gzip does not state its size reliably, so a large one is measured before any of it is kept."""
-    start = stream.read(128 * limits.MIB)
-    size = len(start)
+def _measured(name: str, stream: gzip.GzipFile, packed: int) -> bytes:
+    """Gzip does not state its size reliably, so it is measured before any of it is kept."""
+    size = 0
     while block := stream.read(limits.MIB):
         size += len(block)
-        limits.check(name, size, limits.FILE_BYTES, "bytes")
-    if size == len(start):
-        return start
+        _check_unpacked(name, size, packed)
     stream.rewind()
     return stream.read(size)
+
+
+def _check_unpacked(name: str, size: int, packed: int) -> None:
+    limits.check(name, size, limits.FILE_BYTES, "bytes")
+    if size > max(limits.SMALL_BYTES, limits.PACKING_RATIO * packed):
+        raise InputError(
+            f"{name} unpacks to over {limits.PACKING_RATIO} times its size, which no real data does. "
+            "Check that it is the right file."
+        )
 
 
 def _drain(name: str, stream: IO[bytes], limit: int) -> bytes:

@@ -47,11 +47,12 @@ def executions(name: str, data: bytes) -> tuple[Sheet, tuple[str, ...]]:
 
 def _messages(where: str, text: bytes) -> Iterator[Fields]:
     """Yield a line's messages. A log's own prefix, such as a time stamp, is ignored."""
-    if start := _START.search(text):
-        text = text.replace(start[1], _SOH)  # logs often show the separator as | or ^A
+    if start := _START.search(text):  # logs often show the separator as | or ^A
+        text = text[: start.start()] + text[start.start() :].replace(start[1], _SOH)
     end = 0
-    for message in _MESSAGE.finditer(text):
-        if _FRAGMENT.search(text[end : message.start()]):
+    while start := _START.search(text, end):
+        message = _MESSAGE.match(text, start.start())
+        if not message or _FRAGMENT.search(text[end : start.start()]):
             break
         head, length, body, checksum = message.groups()
         if int(length) != len(body):
@@ -96,7 +97,7 @@ def _cells(where: str, fields: Fields, event: str) -> list[str]:
     side = _required(where, fields, 54, "Side")
     suffix = f".{fields[65]}" if fields.get(65) else ""
     return [
-        fields.get(75) or _utc(fields.get(60) or _required(where, fields, 52, "SendingTime")),
+        fields.get(75) or fields.get(60) or _required(where, fields, 52, "SendingTime"),
         _required(where, fields, 55, "Symbol") + suffix,
         _SIDES.get(side, side),
         "0" if event == _BUST else _required(where, fields, 32, "LastQty"),
@@ -109,10 +110,6 @@ def _cells(where: str, fields: Fields, event: str) -> list[str]:
         fields.get(15, ""),
         fields.get(167, ""),
     ]
-
-
-def _utc(stamp: str) -> str:
-    return f"{stamp} UTC"
 
 
 def _fee(where: str, fields: Fields) -> str:

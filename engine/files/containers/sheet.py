@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
 from itertools import islice, zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,8 @@ import pyarrow as pa
 from engine.files import limits
 from engine.files.reading import Indices
 
-TEXT = pa.large_string()
+TEXT = pa.string()
+Column: TypeAlias = pa.ChunkedArray
 
 
 class Record(NamedTuple):
@@ -30,7 +31,7 @@ class Record(NamedTuple):
 class Body:
     """The rows below a header, by column. A text cell is null where its row stops short."""
 
-    columns: list[pa.Array]
+    columns: list[Column]
     lines: Indices
 
 
@@ -39,6 +40,7 @@ class Sheet(ABC):
     tab: str = ""  # a worksheet's name
     unit: str = "row"
     separator: str = ""  # between the cells of a text file
+    point_is_usual: bool = False  # whether 4.125 may be taken for a decimal with no more evidence
 
     @abstractmethod
     def records(self) -> Iterator[Record]:
@@ -59,11 +61,25 @@ class ListedSheet(Sheet):
         return iter(self._rows)
 
 
+def text_column(cells: Iterable[str | None]) -> Column:
+    return pa.chunked_array([pa.array(cells, TEXT)])
+
+
+def absent_column(rows: int) -> Column:
+    return pa.chunked_array([pa.nulls(rows, TEXT)])
+
+
+def end_to_end(columns: Iterable[Column]) -> Column:
+    """Join columns of text into one. Short pieces are copied together, as Arrow compiles a pattern for each piece."""
+    joined = pa.chunked_array([chunk for column in columns for chunk in column.chunks], TEXT)
+    return pa.chunked_array([joined.combine_chunks()]) if len(joined) < 5000 * joined.num_chunks else joined
+
+
 def by_column(name: str, records: Iterable[Record]) -> Body:
     rows = list(islice(records, limits.IRREGULAR_ROWS + 1))
     limits.check(name, len(rows), limits.IRREGULAR_ROWS, "irregular rows")
     limits.check_shape(name, len(rows), max((len(row.cells) for row in rows), default=0))
-    columns = [pa.array(cells, TEXT) for cells in zip_longest(*(row.cells for row in rows))]
+    columns = [text_column(cells) for cells in zip_longest(*(row.cells for row in rows))]
     return Body(columns, np.array([row.line for row in rows], dtype=np.intp))
 
 

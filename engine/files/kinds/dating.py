@@ -12,13 +12,13 @@ from engine.files.table import CellError, Table, quoted
 from engine.portfolio import calendar
 
 
-def row_dates(table: Table, *, timed: bool = False) -> Dates:
+def row_dates(table: Table) -> Dates:
     """Date rows of a history. --as-of only stands in for a missing column."""
     as_of = table.options.as_of
     if "date" not in table:
         return _all_on(table, as_of or _undated(table))
     moments, codes = dates.moments(table)
-    days = [dates.exchange_day(moment, table.options.calendar, timed=timed) for moment in moments]
+    days = [dates.exchange_day(moment, table.options.calendar, utc=table.layout.utc) for moment in moments]
     if as_of and any(day != as_of for day in days):
         table.warn(f"its rows have their own dates, so --as-of {as_of} was not used.")
     return dates.as_column(days, codes)

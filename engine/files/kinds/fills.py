@@ -1,5 +1,6 @@
 """Fills, with their busts and corrections, in the order in which they must be applied."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,10 @@ from engine.files import words
 from engine.files.instruments import keep_shares
 from engine.files.kinds.dating import row_dates
 from engine.files.kinds.repeats import drop_repeats
-from engine.files.numbers import numbers, require
+from engine.files.numbers import numbers, share_counts
 from engine.files.reading import Floats, Indices, Reading
 from engine.files.table import Table, quoted
+from engine.portfolio.orders import BUYS
 
 _SIDES = words.keyword(
     {
@@ -29,15 +31,15 @@ def fills(table: Table) -> pd.DataFrame:
     keep_shares(table)
     rows = pd.DataFrame(
         {
-            "date": row_dates(table, timed=table.layout.decimal is not None),
+            "date": row_dates(table),
             "symbol": table.text("symbol", words.symbol),
             "side": table.text("side", _SIDES),
         }
     )
-    fill_id, order_id, replaces = (table.text(name, words.identifier) for name in ("fill_id", "order_id", "replaces"))
+    fill_id, order_id, replaces = (table.text(name, _id) for name in ("fill_id", "order_id", "replaces"))
     shares, price, fee, commission, rebate = numbers(table, ["shares", "price", "fee", "commission", "rebate"]).T
-    require(table, "shares", shares)
-    buys = rows["side"].str.startswith("buy").to_numpy(dtype=bool)
+    share_counts(table, shares)
+    buys = rows["side"].isin(BUYS).to_numpy()
     table.forbid(buys & (shares < 0), "shares", "but the side is a purchase. To undo a fill, name it in replaces.")
     bust = shares == 0
     table.forbid(bust & (replaces == "").to_numpy(), "shares", "which only a bust may have. Name its fill in replaces.")
@@ -57,6 +59,11 @@ def fills(table: Table) -> pd.DataFrame:
         rows = rows[::-1]
     rank = rows[rows["fill_id"] == ""].groupby(_IDENTITY).cumcount()
     return rows.assign(rank=rank.reindex(rows.index, fill_value=0).astype(np.int64))
+
+
+def _id(text: str) -> str:
+    """A column of numeric ids with a gap in it comes out of pandas as 9001.0, and is still the fill 9001."""
+    return words.identifier(re.sub(r"^(\d+)\.0$", r"\1", text))
 
 
 def _total(*costs: Floats) -> Floats:

@@ -9,7 +9,7 @@ from engine.errors import count
 from engine.files import words
 from engine.files.instruments import keep_shares
 from engine.files.kinds.dating import list_dates
-from engine.files.numbers import BLANKS, numbers, require
+from engine.files.numbers import BLANKS, numbers, share_counts
 from engine.files.reading import Floats
 from engine.files.table import Table
 from engine.portfolio.bounds import RULES
@@ -28,13 +28,15 @@ def restrictions(table: Table) -> pd.DataFrame:
 def positions(table: Table) -> pd.DataFrame:
     keep_shares(table)
     symbols = table.text("symbol", words.symbol)
+    if "asset_class" not in table and (symbols == "USD").any():
+        table.warn("USD was read as shares of the fund with that ticker. If it is cash, remove the row and load again.")
     rows = pd.DataFrame({"date": list_dates(table), "symbol": symbols, "shares": _signed_shares(table)})
     return _add_up_lots(table, rows)
 
 
 def _signed_shares(table: Table) -> Floats:
     """Shorts have a minus sign, or "Short" in a column beside them, whatever that column is called."""
-    shares = require(table, "shares", numbers(table, ["shares"])[:, 0])
+    shares = share_counts(table, numbers(table, ["shares"])[:, 0])
     name = "side" if "side" in table else next((name for name in table.others if _says_short(table, name)), None)
     if name is None:
         return shares + 0.0  # no negative zero

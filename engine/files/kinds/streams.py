@@ -49,6 +49,11 @@ def _check_repeats(table: Table, rows: pd.DataFrame) -> None:
 
 def settle(reading: Reading) -> Reading:
     reading = drop_repeats(reading, ["date"])
+    spellings: dict[str, str] = {}
+    for name in reading.rows.columns.tolist():
+        if spellings.setdefault(name.casefold(), name) != name:
+            reading = reading.warn(f"{spellings[name.casefold()]} and {name} were read as different streams.")
+            break
     days = reading.rows["date"]
     return reading if days.is_monotonic_increasing else reading.take(np.argsort(days.to_numpy()))
 

@@ -2,18 +2,11 @@
 
 from engine.files.layouts import activity, ibkr
 from engine.files.layouts.layout import Layout, Skip
-from engine.files.layouts.plain import HOLDING, TRADES_ONLY
+from engine.files.layouts.plain import HOLDING, POSITION, TRADES_ONLY
 
 _BONDS = Skip("symbol", r"\d{3}[0-9A-Z]{5}\d", "bonds and others known only by CUSIP")
 _MONEY_FUNDS = Skip("symbol", r"[A-Z]{3}XX|.*\*\*", "cash and money funds")
-_FLEX = {
-    "account": "ClientAccountID|AccountId",
-    "asset_class": "AssetClass|AssetCategory",
-    "currency": "CurrencyPrimary|Currency",
-    "multiplier": "Multiplier",
-    "detail": "LevelOfDetail",
-}
-_FLEX_CONTROL = "BOF|BOA|BOS|EOS|EOA|EOF|MSG"
+_FLEX_CONTROL = "BOF|BOA|BOS|EOS|EOA|EOF|MSG|TRAILER"
 _STATEMENT = {**HOLDING, "record": "Header", "detail": "DataDiscriminator"}
 _STATEMENT_SKIP = [Skip("record", "Notes?", "notes")]
 _STATEMENT_ACCOUNT = r"^Account Information, Data, Account, (.+)"
@@ -34,7 +27,7 @@ POSITIONS = (
         "IBKR Flex open positions",
         "positions",
         needs={"symbol": "Symbol", "shares": "Quantity|Position"},
-        may_have={**_FLEX, "date": "ReportDate|Date", "side": "Side"},
+        may_have=POSITION,
         marks=[
             "MarkPrice|PositionValue|CostBasisMoney|FifoPnlUnrealized|PercentOfNAV|LevelOfDetail|POST",
             "ClientAccountID|CurrencyPrimary|Conid|ReportDate|LevelOfDetail|FifoPnlUnrealized|POST",
@@ -47,18 +40,18 @@ POSITIONS = (
         "Schwab positions",
         "positions",
         needs={"symbol": "Symbol", "shares": "Qty (Quantity)|Quantity"},
-        may_have=HOLDING,
+        may_have=POSITION,
         marks=["Qty (Quantity)|Mkt Val (Market Value)|Day Change %|% Of Account|Reinvest Dividends?"],
         skip=[Skip("symbol", r"Futures (Cash|Positions).*", "cash and futures"), _BONDS, _MONEY_FUNDS],
         several_tables=True,
-        account=r"^(?:Positions for (?:account )?)?([^,]+?)(?: as of .*)?$",
+        account=r"^(?:Positions for (?:account )?)?(.+?)(?: as of .*)?$",
         date_order="mdy",
     ),
     Layout(
         "Fidelity positions",
         "positions",
         needs={"symbol": "Symbol", "shares": "Quantity", "account": "Account Number|Account Name/Number"},
-        may_have={"account_name": "Account Name", "margin_type": "Type"},
+        may_have={**POSITION, "account_name": "Account Name", "margin_type": "Type"},
         marks=["Last Price", "Current Value"],
         skip=[_MONEY_FUNDS, Skip("symbol", "Pending Activity", "pending activity"), _BONDS],
         dated=r"^Date downloaded (.+)",
@@ -70,7 +63,7 @@ POSITIONS = (
         "Vanguard holdings",
         "positions",
         needs={"symbol": "Symbol", "shares": "Shares", "account": "Account Number"},
-        may_have={"description": "Investment Name"},
+        may_have={**POSITION, "description": "Investment Name"},
         marks=["Investment Name", "Total Value"],
         skip=[
             _MONEY_FUNDS,
@@ -85,7 +78,7 @@ POSITIONS = (
         "iShares holdings",
         "positions",
         needs={"symbol": "Ticker", "shares": "Quantity|Shares", "asset_class": "Asset Class"},
-        may_have={"currency": "Market Currency|Currency"},
+        may_have={**POSITION, "currency": "Market Currency|Currency"},
         marks=["Weight (%)", "Notional Value"],
         skip=[Skip("symbol", "--?", "holdings with no ticker")],
         date_order="mdy",
@@ -94,7 +87,7 @@ POSITIONS = (
         "SPDR holdings",
         "positions",
         needs={"symbol": "Ticker", "shares": "Shares Held"},
-        may_have={"currency": "Local Currency"},
+        may_have=POSITION,
         marks=["SEDOL", "Identifier"],
         skip=[Skip("symbol", "-|CASH_[A-Z]{3}", "cash"), Skip("symbol", r"\d{7}[A-Z]", "untradeable placeholders")],
     ),
@@ -122,6 +115,7 @@ FILLS = (
         },
         marks=["ExecID (17)"],
         decimal=".",
+        utc=True,
     ),
     Layout(
         "IBKR activity statement",
@@ -139,7 +133,8 @@ FILLS = (
         "fills",
         needs={"symbol": "Symbol", "shares": "Quantity", "price": "TradePrice|Price"},
         may_have={
-            **_FLEX,
+            **HOLDING,
+            "detail": "LevelOfDetail",
             "date": "TradeDate|DateTime",
             "side": "Buy/Sell",
             "open_close": "Open/CloseIndicator",
@@ -152,9 +147,10 @@ FILLS = (
             "rebate": "IBCommission|Commission",
         },
         marks=[
-            "IBExecID|IBOrderID|IBCommission|OrigTradeID|Open/CloseIndicator|ClientAccountID|CurrencyPrimary|LevelOfDetail",
-            "Buy/Sell|IBExecID|IBCommission|TradeID",
+            "IBExecID|IBCommission|Buy/Sell",
+            "IBExecID|IBCommission|IBOrderID|OrigTradeID|Open/CloseIndicator|ClientAccountID|LevelOfDetail",
         ],
+        unless="Side|Action",
         several_tables=True,
         control=_FLEX_CONTROL,
         prepare=ibkr.flex_trades,
@@ -163,7 +159,7 @@ FILLS = (
         "Schwab transactions",
         "fills",
         needs={"date": "Date", "symbol": "Symbol", "side": "Action", "shares": "Quantity", "price": "Price"},
-        may_have={**HOLDING, "fee": "Fees & Comm"},
+        may_have={**HOLDING, "fee": "Fees & Comm", "amount": "Amount"},
         marks=["Fees & Comm"],
         skip=[_BONDS, _MONEY_FUNDS],
         date_order="mdy",
@@ -180,6 +176,7 @@ FILLS = (
             "currency": "Currency",
             "commission": "Commission ($)",
             "fee": "Fees ($)",
+            "amount": "Amount ($)",
         },
         marks=["Run Date"],
         skip=[_BONDS, _MONEY_FUNDS],

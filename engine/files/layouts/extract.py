@@ -1,23 +1,24 @@
 """Cuts a recognised table out of its sheet, and names its columns."""
 
+import difflib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice, takewhile
 
 import numpy as np
-import pyarrow as pa
 
 from engine.errors import InputError
 from engine.files import limits
-from engine.files.containers.sheet import TEXT, Body, Record, by_column
+from engine.files.containers.sheet import Body, Record, absent_column, by_column, end_to_end
 from engine.files.layouts import margins
 from engine.files.layouts.layout import key, keys
 from engine.files.layouts.recognise import Match, has_numbers, header_keys
+from engine.files.numbers import holds_numbers
 from engine.files.reading import ReadOptions
 from engine.files.table import Table, quoted
 
-_NO_GUESSING = ("symbol", "shares", "alpha", "close")  # two rival columns for one of these must agree
+_NO_GUESSING = (("positions", "shares"), ("alphas", "alpha"), ("prices", "close"))  # rival columns must agree
 
 
 def extract(match: Match, options: ReadOptions) -> Table:
@@ -25,18 +26,19 @@ def extract(match: Match, options: ReadOptions) -> Table:
         return _from_statement(match, options)
     sheet, header = match.sheet, match.header
     above = list(takewhile(lambda record: record.line < header.line, sheet.records()))
-    if match.layout.name == "yfinance":
+    if match.layout.ticker_line:
         return _from_ticker_blocks(match, above, options)
     table = _table(match, sheet.below(header), options)
     margins.check_titles(table, header, above)
     table.notes[:0] = above
+    _warn_of_misspellings(table)
     return table
 
 
 def _table(match: Match, body: Body, options: ReadOptions) -> Table:
     labels = [cell.strip() for cell in match.header.cells]
     width = max(len(labels), len(body.columns))
-    columns = body.columns + [pa.nulls(len(body.lines), TEXT)] * (width - len(body.columns))
+    columns = body.columns + [absent_column(len(body.lines))] * (width - len(body.columns))
     labels += [""] * (width - len(labels))
     names = [f"#{position}" for position in range(width)]
     rivals = _positions(match, labels)
@@ -73,12 +75,21 @@ def _positions(match: Match, labels: list[str]) -> dict[str, list[int]]:
 
 def _check_rival(table: Table, name: str, other: str) -> None:
     chosen, rival = table.labels[name], table.labels[other]
-    in_doubt = table.layout.is_plain and name in _NO_GUESSING and name not in (key(chosen), key(rival))
+    in_doubt = table.layout.is_plain and (table.layout.kind, name) in _NO_GUESSING and key(chosen) != name
+    in_doubt = in_doubt and holds_numbers(table, other)  # Position may say Long or Short
     if (key(chosen) == key(rival) or in_doubt) and not table.columns[name].equals(table.columns[other]):
         raise InputError(
             f"{table.name}: the columns {quoted(chosen)} and {quoted(rival)} differ, and either could be {name}. "
             f'Call the right one "{name}", and the other something else.'
         )
+
+
+def _warn_of_misspellings(table: Table) -> None:
+    """Unknown columns are ignored, but not in silence if one is nearly an optional column that is missing."""
+    missing = {key(name): name for name in table.layout.may_have if name not in table}
+    for label in (table.labels[name] for name in table.others if missing and table.layout.is_plain):
+        for near in difflib.get_close_matches(key(label), missing, n=1, cutoff=0.85):
+            table.warn(f"the column {quoted(label)} was not read. If it is {missing[near]}, call it that.")
 
 
 @dataclass
@@ -96,7 +107,6 @@ def _from_statement(match: Match, options: ReadOptions) -> Table:
         table = _table(replace(match, header=section.header), by_column(match.sheet.name, section.rows), options)
         if section.account and "account" not in table:
             table.put("account", section.account)
-        table.accounts = {section.account} - {""}
         tables.append(table)
     joined = _join(tables)
     joined.notes[:0] = outside
@@ -106,13 +116,15 @@ def _from_statement(match: Match, options: ReadOptions) -> Table:
 
 
 def _sections(match: Match, outside: list[Record]) -> Iterator[_Section]:
-    layout, ours = match.layout, header_keys(match.header) - {""}
+    layout = match.layout
+    ours = header_keys(match.header).union(*map(keys, layout.fields.values())) - {""}
     section, account, searched = None, "", 0
     for number, record in enumerate(match.sheet.records()):
         limits.check(match.sheet.name, number, limits.IRREGULAR_ROWS, "rows in a statement")
         if not record.filled or (layout.control and re.fullmatch(layout.control, record.cells[0].strip())):
             continue
-        names = frozenset() if has_numbers(record) else header_keys(record)
+        is_data = has_numbers(record) or "data" in map(key, record.cells[:2])
+        names = frozenset() if is_data else header_keys(record)
         if record.line == match.header.line or layout.fits(names):
             if layout.account:
                 if section and section.rows and len(section.rows[-1].filled) == 1:
@@ -131,16 +143,21 @@ def _sections(match: Match, outside: list[Record]) -> Iterator[_Section]:
 def _from_ticker_blocks(match: Match, above: list[Record], options: ReadOptions) -> Table:
     """yfinance names a column on two lines, its field and its ticker, and sets the tickers side by side."""
     sheet, header = match.sheet, match.header
-    nearby = list(islice(sheet.records(), len(above) + 3))
-    tickers = next((record for record in nearby if record.cells and key(record.cells[0]) == "ticker"), None)
-    if tickers is None:
+    dates = [key(cell) for cell in header.cells].index("price")
+    nearby = [record for record in islice(sheet.records(), len(above) + 10) if len(record.cells) > dates]
+    headings = {
+        key(record.cells[dates]): record for record in nearby if key(record.cells[dates]) in ("price", "ticker", "date")
+    }
+    if "ticker" not in headings:
         raise InputError(f"{sheet.name}, {sheet.unit} {header.line}: there is no column for date, and no Ticker line.")
-    headings = [record for record in nearby if record in (header, tickers) or record.filled in (["Date"], ["Datetime"])]
-    body = sheet.below(headings[-1])
+    body = sheet.below(max(headings.values()))
+    known = {each for names in match.layout.fields.values() for each in keys(names)}
     blocks: dict[str, list[int]] = {}
-    for position, ticker in enumerate(tickers.cells[1 : min(len(header.cells), len(body.columns))], 1):
-        if ticker.strip():
-            blocks.setdefault(ticker.strip(), [0]).append(position)
+    for position, (label, ticker, _) in enumerate(
+        zip(header.cells, headings["ticker"].cells, body.columns, strict=False)
+    ):
+        if position != dates and key(label) in known:
+            blocks.setdefault(ticker.strip(), [dates]).append(position)
     tables = []
     for ticker, positions in blocks.items():
         own = Record(header.line, [header.cells[position] for position in positions])
@@ -162,10 +179,9 @@ def _join(tables: list[Table]) -> Table:
             table.put(name, "")
     return replace(
         tables[0],
-        columns={name: pa.concat_arrays([table.columns[name] for table in tables]) for name in labels},
+        columns={name: end_to_end(table.columns[name] for table in tables) for name in labels},
         labels=labels,
         lines=np.concatenate([table.lines for table in tables]),
         notes=[note for table in tables for note in table.notes],
         warnings=[warning for table in tables for warning in table.warnings],
-        accounts={account for table in tables for account in table.accounts},
     )

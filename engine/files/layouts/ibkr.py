@@ -16,7 +16,7 @@ def statement_trades(table: Table) -> None:
     """An activity statement lists orders, and on request their executions and lots too."""
     keep_shares(table)
     level = "Order" if table.matches("detail", "Order").any() else "Trade"
-    table.skip(~table.matches("detail", f"{level}|"), "detail that repeats a trade")
+    table.skip(_repeats(table, level), "detail that repeats a trade")
     table.forbid(
         _coded(table, "codes", "Ca|Co"),
         "codes",
@@ -27,7 +27,7 @@ def statement_trades(table: Table) -> None:
 
 def flex_trades(table: Table) -> None:
     keep_shares(table)
-    repeats = ~table.matches("detail", "EXECUTION|")
+    repeats = _repeats(table, "EXECUTION")
     if repeats.all():
         table.forbid(repeats, "detail", "and the report has no executions. Tick Executions in the Flex query.")
     table.skip(repeats, "orders, lots and summaries that repeat the executions")
@@ -37,6 +37,12 @@ def flex_trades(table: Table) -> None:
     _link(table, cancels)
     table.put("shares", table.text("shares").mask(cancels, "0").tolist())
     table.put("rebate", table.text("rebate").mask(cancels, "").tolist())
+
+
+def _repeats(table: Table, level: str) -> Mask:
+    known = table.matches("detail", "|execution|trade|order|(closed.?)?lots?|.*summary|wash.?sales?|allocation")
+    table.forbid(~known, "detail", "which is not a known level of detail. Export the executions only.")
+    return ~table.matches("detail", f"{level}|")
 
 
 def _coded(table: Table, name: str, code: str) -> Mask:

@@ -49,6 +49,8 @@ class Layout:
     dated: str = r"\bas[ _]of\b[:, ]*(.+)"  # finds the date in a title or a footer
     date_order: Literal["dmy", "mdy"] | None = None  # assumed where the dates themselves cannot tell
     decimal: Literal[".", ","] | None = None
+    utc: bool = False  # its times are UTC, and do not say so
+    ticker_line: bool = False  # a second header gives each column's symbol
     lots: bool = False  # a symbol's rows add up
     newest_first: bool = False
     prepare: "Callable[[Table], None] | None" = None  # whatever a declaration cannot say

@@ -7,19 +7,21 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from engine.errors import InputError, count
-from engine.files.containers.sheet import TEXT, Record
+from engine.files.containers.sheet import TEXT, Column, Record
+from engine.files.layouts.recognise import is_number
 from engine.files.reading import Mask
 from engine.files.table import Table, quoted
 
+_LONGEST_FOOTER = 200
 _KEYS = ("date", "symbol", "stream", "record")
 _TOTAL = r"(grand |sub[- ]?|account |positions |portfolio |transactions )?totals?( long| short)?:?"
 _UNIT = re.compile(r"[-$€£%#]|usd|shares|text|yyyy.mm.dd|\(\D*\)|\[\D*\]", re.IGNORECASE)
 _PROSE = re.compile(r"```|#|.*[a-z]{2}.*\s|.*\s.*[a-z]{2}|(\S+\s+){5}", re.DOTALL)
 _MISTYPED_ROW = re.compile(r"[A-Z][A-Z./ -]{0,7}[\s,;|]+([-($]*\d|[a-z]+_)|\d{1,4}[-/.]\d\d?[-/.]\d|\d{8}")
+_CLASS_SHARE = re.compile(r"\w{1,6} \w|.* Equity")
 _TICKER = re.compile(r"[A-Z0-9]{1,6}([ ./-][A-Z])?")
 
 
@@ -45,12 +47,12 @@ def blank_rows(table: Table, names: Iterable[str]) -> Mask:
     return rows
 
 
-def _blank(column: pa.Array) -> Mask:
+def _blank(column: Column) -> Mask:
     if column.type == TEXT:
         blank = pc.or_(pc.equal(pc.binary_length(column), 0), pc.utf8_is_space(column)).fill_null(True)
     else:
         blank = column.is_null(nan_is_null=True)
-    rows: Mask = blank.to_numpy(zero_copy_only=False)
+    rows: Mask = blank.to_numpy()
     return rows
 
 
@@ -80,11 +82,9 @@ def _totals(table: Table, keys: list[str]) -> Mask:
     """A total says so in place of a date or a symbol, or beside a blank one. TOTAL itself may be a ticker."""
     rows = np.zeros(len(table), dtype=bool)
     for name in keys:
-        if name != "stream" and (labelled := table.matches(name, _TOTAL)).any():
+        if (name != "stream" or "date" not in table) and (labelled := table.matches(name, _TOTAL)).any():
             rows |= labelled & table.test(name, "TOTAL".__ne__) if name == "symbol" else labelled
-    unkeyed = np.any(
-        [table.matches(name, _TOTAL if name == "stream" and keys == [name] else "") for name in keys], axis=0
-    )
+    unkeyed = np.any([table.matches(name, "") for name in keys], axis=0)
     if unkeyed.any():
         suspects = table.subset(unkeyed)
         rows[unkeyed] |= np.any([suspects.matches(name, _TOTAL) for name in list(table.columns)[:50]], axis=0)
@@ -92,26 +92,34 @@ def _totals(table: Table, keys: list[str]) -> Mask:
 
 
 def _take_footer(table: Table) -> None:
-    """Move the prose under the last row to the notes. It has one cell to a row."""
-    first, *rest = table.columns
-    end = len(table)
-    while end and _is_prose(table.cell(first, end - 1), alone=not rest):
-        if any(table.cell(name, end - 1) for name in rest):
+    """Move the prose under the last row to the notes."""
+    footer: list[Record] = []
+    for row in range(len(table) - 1, max(-1, len(table) - _LONGEST_FOOTER), -1):
+        if not (text := _prose(table, row)):
             break
-        end -= 1
-    footer = [Record(int(table.lines[row]), [table.cell(first, row)]) for row in range(end, len(table))]
+        footer.insert(0, Record(int(table.lines[row]), [text]))
     if footer:
         table.notes += footer
-        table.warn(
-            f"skipped {count(len(footer), 'row')} of text below the table, from {quoted(footer[0].cells[0], 40)}."
-        )
-        table.drop(np.arange(len(table)) >= end)
+        first = quoted(footer[0].cells[0], 40)
+        table.warn(f"skipped {count(len(footer), 'row')} of text below the table, from {first}.")
+        table.drop(np.arange(len(table)) >= len(table) - len(footer))
 
 
-def _is_prose(text: str, alone: bool) -> bool:
-    if alone or text.endswith(" Equity"):  # in a list of symbols, a row with one cell is data
-        return text == "```"
-    return bool(_PROSE.match(text[:200])) and not _MISTYPED_ROW.match(text)
+def _prose(table: Table, row: int) -> str:
+    """Return a row's text if that is all it has: no number, and at most one of the layout's fields."""
+    filled = {}
+    for name in table.columns:
+        if text := table.cell(name, row):
+            filled[name] = text
+            if len(filled) > 2 or is_number(text):
+                return ""
+    fields = [text for name, text in filled.items() if name in table.layout.fields]
+    if len(fields) != 1:
+        return "" if fields else max(filled.values(), key=len, default="")
+    text = fields[0]
+    if len(table.columns) == 1 or _CLASS_SHARE.fullmatch(text):  # in a list of symbols, one cell is a row
+        return text if text == "```" else ""
+    return text if _PROSE.match(text[:200]) and not _MISTYPED_ROW.match(text) else ""
 
 
 def _check_width(table: Table, header_width: int) -> None:
@@ -120,7 +128,7 @@ def _check_width(table: Table, header_width: int) -> None:
     named = max(position for position, name in enumerate(names) if table.labels[name] or position == 0) + 1
     spills = ~blank_rows(table, names[named:])
     if table.layout.is_plain and len(names) > header_width and table.sheet.separator:
-        longer = table.columns[names[header_width]].is_valid().to_numpy(zero_copy_only=False)
+        longer = table.columns[names[header_width]].is_valid().to_numpy()
         spills |= longer & ~longer.all()
     if spills.any():
         raise InputError(

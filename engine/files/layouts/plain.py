@@ -16,6 +16,12 @@ HOLDING = {  # what tells shares of this book from everything else in a statemen
     "currency": "currency|ccy|currency primary|local currency",
     "multiplier": "multiplier|mult",
 }
+POSITION = {
+    **HOLDING,
+    "date": "date|as of|as of date|position date|business date|report date|date/time|timestamp",
+    "side": "side|long/short|l/s|direction",
+    "detail": "level of detail",
+}
 TRADES_ONLY = "action|buy/sell|trade price|t. price|transaction type|fill_id|proceeds"
 
 LAYOUTS = (
@@ -55,12 +61,7 @@ LAYOUTS = (
         "plain",
         "positions",
         needs={"symbol": SYMBOL, "shares": f"{SHARES}|shares held|position|net position"},
-        may_have={
-            "date": "date|as of|as of date|position date|business date|report date|date/time|timestamp",
-            "side": "side|long/short|l/s|direction",
-            "detail": "level of detail",
-            **HOLDING,
-        },
+        may_have=POSITION,
         unless=f"{TRADES_ONLY}|header",
     ),
     Layout(
@@ -90,8 +91,8 @@ LAYOUTS = (
         unless="header",
     ),
     Layout("long", "streams", needs={"date": DATE, "stream": STREAM, "return": "return|returns|ret"}, may_have={}),
-    Layout("wide", "streams", needs={"date": DATE}, may_have={}),
-    Layout("wide", "streams", needs={"date": ""}, may_have={}),  # as pandas writes an index with no name
+    Layout("wide", "streams", needs={"date": DATE}, may_have={}, unless=STREAM),
+    Layout("wide", "streams", needs={"date": ""}, may_have={}, unless=STREAM),  # pandas' unnamed index
     Layout("plain", "stream_holdings", needs={"stream": STREAM, "symbol": SYMBOL, "weight": "weight"}, may_have={}),
     Layout("plain", "stream_facts", needs={"stream": STREAM}, may_have={}),
 )

@@ -34,8 +34,12 @@ def header_keys(record: Record) -> frozenset[str]:
     return frozenset(names | {""} if unnamed_first else names)
 
 
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell[:100]) is not None
+
+
 def has_numbers(record: Record) -> bool:
-    return any(map(_NUMBER.fullmatch, record.cells))
+    return any(map(is_number, record.cells))
 
 
 def recognise(kind: str, sheets: list[Sheet]) -> Match:

@@ -20,6 +20,7 @@ LAYOUTS = (
         may_have={**BAR, "adj_close": ADJ_CLOSE},
         marks=["Price"],
         unless=f"Date|{SYMBOL}",
+        ticker_line=True,
         prepare=_warn_if_adjusted,
     ),
     Layout(
@@ -44,7 +45,7 @@ LAYOUTS = (
         needs={"date": "TIMESTAMP", "symbol": "SYMBOL", "close": "CLOSE", "volume": "TOTTRDQTY", "series": "SERIES"},
         may_have=BAR,
         marks=["TOTTRDQTY"],
-        skip=[Skip("series", r"(?!(EQ|BE|BZ|SM|ST|SZ)$).+", "bonds and other series that are not shares")],
+        skip=[Skip("series", r"(?!(EQ|BE|BZ|SM|ST|SZ)$)[A-Z0-9]{2}", "bonds and other series that are not shares")],
         date_order="dmy",
     ),
     Layout(

@@ -53,10 +53,10 @@ def _report(tx: Transaction, book: str, day: date, run: runs.Header | None) -> D
     if run is None:
         return DayClose(book, day, fills_without_order=loose)
     orders = runs.orders_of(tx, run.run_id).set_index("order_id")
-    done = fills.of_run(tx, run.run_id).join(orders[["side", "price"]], on="order_id", rsuffix="_proposed")
+    done = fills.of_run(tx, run.run_id).join(orders[["side", "price"]].add_suffix("_proposed"), on="order_id")
     filled = done.groupby("order_id")["shares"].sum().reindex(orders.index, fill_value=0.0).clip(upper=orders["shares"])
     ordered, traded = (orders["shares"] * orders["price"]).sum(), (done["shares"] * done["price_proposed"]).sum()
-    paid = np.where(done["side"].isin(BUYS), 1, -1) * (done["price"] - done["price_proposed"]) * done["shares"]
+    paid = np.where(done["side_proposed"].isin(BUYS), 1, -1) * (done["price"] - done["price_proposed"]) * done["shares"]
     return DayClose(
         book,
         day,

@@ -138,8 +138,8 @@ class _Blotter:
         self._filled[old.order_id] -= old.shares
         if old.order_id and old.order_id not in self._orders:
             self._orders |= runs.orders_by_id(self.tx, [old.order_id])
-        family = {"trade_date": old.trade_date, "original_id": old.original_id, "version": old.version + 1}
-        return replace(fill, order_id=fill.order_id or old.order_id, **family)
+        fill = replace(fill, trade_date=old.trade_date, original_id=old.original_id, version=old.version + 1)
+        return replace(fill, order_id=fill.order_id or old.order_id)
 
     def _earlier(self, fill: Fill, replaces: str) -> Fill:
         """Ids are unique only within a day, so among earlier days the symbol must single one out."""

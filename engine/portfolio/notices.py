@@ -34,9 +34,9 @@ def about_result(inputs: Inputs, regression: Regression, result: Result, hedge: 
         rest = f"${left:,.0f} stays, held by the trade caps and freezes" if left >= 0.5 else "nothing stays"
         yield Notice("size", f"The book is being liquidated: after these orders {rest}.")
         return
-    if not result.has_signal:
+    if not result.has_signal and (regression.lower < regression.upper).any():
         yield Notice("size", "The names that can trade carry no signal, so the book comes as near flat as it can.")
-    elif result.status != "optimal":
+    if result.status != "optimal":
         yield Notice("size", _off_target(regression, result))
     beat_the_cost = (np.abs(sheet.alpha - hedge)[sheet.universe] > sheet.costs.linear).mean()
     if sheet.costs.linear and result.gamma and beat_the_cost < _FEW_BEAT_THE_COST:

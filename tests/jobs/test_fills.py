@@ -1,0 +1,101 @@
+import pytest
+
+import engine
+from engine import InputError
+from tests.desk import D0, D1, D2, SYMBOLS, table
+from tests.reference import reference
+
+HEADER = "date symbol side shares price fill_id replaces"
+SIX = {"AAPL": 1200, "MSFT": -850, "BRK.B": 40, "XOM": -1500, "NA": 300, "JPM": 975}
+
+
+def test_overlapping_files_count_each_fill_once(desk):
+    first, second = (D1, "S06", "buy", 100, 10, "A", ""), (D1, "S07", "sell_short", 30, 10, "B", "")
+    desk.load("fills", table(HEADER, first))
+    loaded = desk.load("fills", table(HEADER, first, second, (D2, "S06", "sell", 0.1, 10, "A", "")))
+    assert (loaded.rows, loaded.stored) == (3, 2)
+    assert "1 fill skipped, being stored already: S06 A." in loaded.warnings
+    assert "2 fills booked with no order of this book: S07 B, S06 A." in loaded.warnings
+    assert {symbol: str(shares) for symbol, shares in desk.shares(D2).items()} == {"S06": "99.9", "S07": "-30"}
+
+
+def test_equal_fills_with_no_id_are_known_by_their_rank(desk):
+    row = (D1, "S06", "buy", 100, 10)
+    for times, held in ((2, 200), (2, 200), (1, 200), (3, 300)):
+        desk.load("fills", table("date symbol side shares price", *[row] * times))
+        assert desk.shares() == {"S06": held}
+    assert any("all but the id" in text for text in desk.load("fills", table(HEADER, (*row, "X", ""))).warnings)
+
+
+def test_the_same_id_with_other_values_is_a_conflict_and_stores_nothing(desk):
+    desk.load("fills", table(HEADER, (D1, "S06", "buy", 100, 10, "A", "")))
+    with pytest.raises(InputError, match=r"row 2: the fill A of 2025-06-11 conflicts.*Nothing was loaded"):
+        desk.load("fills", table(HEADER, (D1, "S07", "buy", 5, 10, "B", ""), (D1, "S06", "buy", 101, 10, "A", "")))
+    assert desk.shares() == {"S06": 100}
+
+
+def test_busts_and_corrections_are_new_records_on_the_first_trade_date(desk):
+    desk.load("fills", table(HEADER, (D1, "S06", "buy", 100, 10, "A", ""), (D1, "S07", "buy", 5, 10, "B", "")))
+    before = desk.head().recorded_at
+    later = table(HEADER, (D2, "S06", "buy", 90, 10, "C", "A"), (D1, "S07", "buy", 0, 10, "D", "B"))
+    assert [desk.load("fills", later).stored for _ in range(2)] == [2, 0]
+    assert desk.shares(D1) == desk.shares(D2) == {"S06": 90}
+    desk.load("fills", table(HEADER, (D2, "S06", "buy", 80, 10, "E", "C")))
+    assert desk.shares(D1) == {"S06": 80}
+    assert desk.shares(D1, known_at=before) == {"S06": 100, "S07": 5}
+    states = dict(desk.sql("SELECT fill_id, state FROM audit_fills"))
+    assert states == {"A": "replaced", "B": "replaced", "C": "replaced", "D": "bust", "E": "stands"}
+    with pytest.raises(InputError, match="replaces the fill Z, which is not stored"):
+        desk.load("fills", table(HEADER, (D2, "S06", "buy", 1, 10, "F", "Z")))
+
+
+def test_a_fill_that_contradicts_its_order_is_refused_and_an_overfill_is_flagged(desk):
+    order = desk.exported().orders.query("side == 'buy'").iloc[0]
+    header = "date symbol side shares price order_id"
+    other = next(symbol for symbol in SYMBOLS if symbol != order.symbol)
+    desk.apply(name="other")
+    for book, symbol, side, cause in [
+        ("core", other, "buy", "but its order"),
+        ("core", order.symbol, "sell", "but its order"),
+        ("other", order.symbol, "buy", "belongs to the book core"),
+        ("core", "NOPE", "buy", "unknown"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            desk.load("fills", table(header, (D1, symbol, side, 1, 10, order.order_id)), book)
+    loaded = desk.load("fills", table(header, (D1, order.symbol, "buy", order.shares + 1, 10, order.order_id)))
+    assert "beyond the size of the order" in loaded.warnings[0]
+
+
+def test_close_day_reports_the_fill_rate_and_slippage_and_a_late_fill_still_counts(desk):
+    desk.hold(D0, S06=100, S07=-200)
+    run = desk.run(liquidate=True)
+    engine.approve(desk.db, run.run_id)
+    (sell, sell_price), (cover, cover_price) = run.orders[["order_id", "price"]].values
+    header = "date symbol side shares price order_id fee"
+    sold = [(D1, "S06", "sell", shares, sell_price - 0.1, sell, 1.5) for shares in (60, 40)]
+    desk.load("fills", table(header, *sold, (D1, "S07", "buy_to_cover", 50, cover_price - 0.04, cover, 1)))
+    assert engine.close_day(desk.db, "core", D0).run_id is None
+    day = engine.close_day(desk.db, "core", D1)
+    done = 100 * sell_price + 50 * cover_price
+    assert (day.run_id, day.orders, day.expired, day.fees, day.slippage) == (1, 2, 1, 4, pytest.approx(10 - 2))
+    assert (day.fill_rate, day.slippage_bps) == pytest.approx((done / (done + 150 * cover_price), 8e4 / done))
+    assert engine.close_day(desk.db, "core", D1) == day
+    desk.load("fills", table(header, (D1, "S07", "buy_to_cover", 20, cover_price, cover, 0)))
+    rows = desk.sql("SELECT filled_shares, expired_shares, state FROM audit_orders ORDER BY symbol")
+    assert rows == [(100, 0, "closed"), (70, 130, "closed")]
+    assert desk.shares() == {"S07": -130}
+
+
+@pytest.mark.parametrize("kind", ["positions", "fills"])
+def test_every_brokers_sample_gives_the_six_holdings(sqlite_desk, kind):
+    desk = sqlite_desk
+    desk.load("securities", table("symbol aliases", *((symbol, "BRKB" * (symbol == "BRK.B")) for symbol in SIX)))
+    samples = sorted(reference(f"formats/{kind}").iterdir())
+    assert samples
+    for sample in samples:
+        desk.apply(name=sample.name)
+        as_of = "2026-12-18" if "vanguard" in sample.name else None
+        desk.load(kind, sample, sample.name, as_of=as_of)
+        assert desk.load(kind, sample, sample.name, as_of=as_of).stored == 0
+        assert engine.positions(desk.db, sample.name, "2026-12-18").shares == SIX
+        assert engine.positions(desk.db, sample.name, "2026-12-17").shares == {}

@@ -1,0 +1,141 @@
+import csv
+import io
+
+import pytest
+
+import engine
+from engine import InputError, RefusedError
+from tests.desk import D0, D1, bars, name_in, scaled, table
+
+
+def test_four_eyes_bar_whoever_made_or_amended_the_run(desk):
+    desk.apply(review={"four_eyes": True})
+    desk.run(user="maker")
+    engine.amend(desk.db, 1, "S06", shares=0, reason="news", user="first")
+    amended = engine.amend(desk.db, 2, "brk b", shares=5, reason="view", user="second")
+    for user in ("maker", "FIRST", "second"):
+        with pytest.raises(RefusedError, match="four eyes"):
+            engine.approve(desk.db, 3, user=user)
+    assert desk.head().action == "approve refused"
+    assert engine.approve(desk.db, 3, user="third").state == "approved"
+    assert amended.names.query("binding == 'amended'")["trade_shares"].tolist() == [5, 0]
+    assert desk.run().run_id == 3
+    assert engine.replay(desk.db, 3).ok
+    assert "first amended its trade to +0 shares: news" in engine.explain(desk.db, 3, "S06").story
+
+
+def test_a_refused_amendment_leaves_the_proposal_open(desk):
+    desk.run()
+    with pytest.raises(RefusedError, match="outside its bounds"):
+        engine.amend(desk.db, 1, "S06", shares=10**6, reason="more")
+    with pytest.raises(InputError, match="neither in the run's universe nor held"):
+        engine.amend(desk.db, 1, "NOPE", shares=1, reason="more")
+    with pytest.raises(InputError, match="--reason is missing"):
+        engine.amend(desk.db, 1, "S06", shares=1, reason=" ")
+    assert desk.states() == {1: "proposed"}
+
+
+STEPS = {
+    "approve": lambda desk: engine.approve(desk.db, 1, user="second"),
+    "reject": lambda desk: engine.reject(desk.db, 1, reason="no", user="second"),
+    "amend": lambda desk: engine.amend(desk.db, 1, "S06", shares=0, reason="no"),
+    "export": lambda desk: engine.export_orders(desk.db, 1),
+}
+WAYS = {
+    "proposed": (lambda desk: desk.run(), ["export"]),
+    "approved": (lambda desk: engine.approve(desk.db, desk.run().run_id, user="first"), ["approve", "amend"]),
+    "exported": (lambda desk: desk.exported(), ["approve", "amend", "reject"]),
+    "rejected": (lambda desk: engine.reject(desk.db, desk.run().run_id, reason="no", user="first"), STEPS),
+    "superseded": (lambda desk: (desk.run(), desk.run(liquidate=True)), STEPS),
+    "closed": (lambda desk: (desk.exported(), engine.close_day(desk.db, "core", D1)), STEPS),
+}
+
+
+@pytest.mark.parametrize("state", WAYS)
+def test_a_step_that_the_state_does_not_allow_is_refused(desk, state):
+    reach, refused = WAYS[state]
+    reach(desk)
+    for step in refused:
+        with pytest.raises(RefusedError, match=f"Run 1 is {state}"):
+            STEPS[step](desk)
+    assert desk.states()[1] == state
+
+
+def test_a_retried_approval_changes_nothing(desk):
+    engine.approve(desk.db, desk.run().run_id, user="trader")
+    head = desk.head()
+    assert engine.approve(desk.db, 1, user="trader").state == "approved"
+    assert desk.head() == head
+
+
+def test_a_rejection_applies_only_to_the_state_that_was_seen(desk):
+    engine.approve(desk.db, desk.run().run_id, user="first")
+    with pytest.raises(RefusedError, match="approved by first in the meantime"):
+        engine.reject(desk.db, 1, reason="no", seen_as="proposed")
+
+
+def test_an_exported_run_is_rejected_only_by_force_and_without_fills(desk):
+    order = desk.exported().orders.iloc[0]
+    header = "date symbol side shares price fill_id order_id replaces"
+    desk.load("fills", table(header, (D1, order.symbol, order.side, 1, 10, "A", order.order_id, "")))
+    with pytest.raises(RefusedError, match="has fills"):
+        engine.reject(desk.db, 1, reason="never sent", force=True)
+    desk.load("fills", table(header, (D1, order.symbol, order.side, 0, 10, "B", order.order_id, "A")))
+    assert engine.reject(desk.db, 1, reason="never sent", force=True).state == "rejected"
+
+
+def test_once_the_trading_day_is_over_only_a_later_forced_approval_lets_orders_out(desk):
+    engine.approve(desk.db, desk.run().run_id, force=True, reason="too early to count")
+    desk.load("prices", bars(D1))
+    with pytest.raises(RefusedError, match="its orders were for 2025-06-11"):
+        engine.export_orders(desk.db, 1)
+    with pytest.raises(InputError, match="--reason"):
+        engine.approve(desk.db, 1, force=True)
+    engine.approve(desk.db, 1, force=True, reason="send them late")
+    assert engine.export_orders(desk.db, 1).startswith("order_id")
+
+
+def test_a_proposal_whose_day_is_over_is_not_approved(desk):
+    desk.run()
+    desk.load("prices", bars(D1))
+    with pytest.raises(RefusedError, match="--force"):
+        engine.approve(desk.db, 1)
+
+
+def test_changed_inputs_stop_the_first_export_but_not_a_repeat(desk):
+    engine.approve(desk.db, desk.run().run_id)
+    desk.load("prices", scaled(bars(D0), "S06", 1.01))
+    with pytest.raises(RefusedError, match="out of date"):
+        engine.export_orders(desk.db, 1)
+    desk.load("prices", bars(D0))
+    first = engine.export_orders(desk.db, 1, "fix", account="ACCT1")
+    desk.load("prices", scaled(bars(D0), "S06", 1.01))
+    assert engine.export_orders(desk.db, 1, "fix", account="ACCT1") == first
+
+
+def test_an_export_that_cannot_be_written_leaves_the_run_approved(desk, tmp_path):
+    run = engine.approve(desk.db, desk.run().run_id)
+    for options in ({"out": tmp_path / "no" / "orders.csv"}, {"out": tmp_path}, {"order_type": "limit"}):
+        with pytest.raises(InputError):
+            engine.export_orders(desk.db, 1, **options)
+    assert desk.states() == {1: "approved"}
+    text = engine.export_orders(desk.db, 1, out=tmp_path / "orders.csv")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [text.encode()]
+    written = [(row["order_id"], row["side"], float(row["shares"])) for row in csv.DictReader(io.StringIO(text))]
+    assert written == list(run.orders[["order_id", "side", "shares"]].itertuples(index=False, name=None))
+
+
+def test_explain_gives_the_alpha_what_neutrality_takes_and_the_limit(sqlite_desk):
+    desk = sqlite_desk
+    desk.apply(limits={"max_weight": 1, "max_position_addv": 1, "max_trade_addv": 1})
+    peers = desk.run().names.query("group == 'Energy'")
+    mean = (peers["alpha"] * peers["regression_weight"]).sum() / peers["regression_weight"].sum()
+    story = " ".join(engine.explain(desk.db, 1, "NA").story)
+    assert f"Its alpha is {name_in(desk.run(), 'NA')['alpha'] * 1e4:+.1f} bp" in story
+    assert f"its sector (Energy) takes away {mean * 1e4:+.1f} bp" in story
+    assert "No limit stopped it" in story
+    desk.apply()
+    capped = desk.run().names.query("binding == 'max_weight'")["symbol"].iloc[0]
+    assert "8.00% of the investment, $80,000" in " ".join(engine.explain(desk.db, 2, capped).story)
+    with pytest.raises(InputError, match="NOPE is not in run 2"):
+        engine.explain(desk.db, 2, "NOPE")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.solver.newton import Point, Tangent, settle, start
+from engine.solver.newton import Point, Tangent, clipped, settle, start
 from engine.solver.problem import TOLERANCE, ConvergenceError, Solution, Status
 from engine.solver.regression import Regression
 
@@ -17,7 +17,7 @@ MARGIN = 0.01
 ON_LEVEL = 1e-12
 """How near gross must be to the level sought."""
 
-STRIDE = 4.0
+STRIDE = 8.0
 """The search looks at gross at least once each time that γ changes by this factor."""
 
 NARROW = 1.1
@@ -32,14 +32,13 @@ class Found:
 
 
 def find_gamma(regression: Regression, first_gamma: float) -> Found:
-    first = start(regression, first_gamma)
     if not first_gamma:
-        flat = settle(first)
+        flat = start(regression, 0.0)
         return Found(flat.solution(), status_of(flat.gross))
-    if point := _sprint(first):
+    if point := _sprint(clipped(regression, first_gamma)):
         return Found(point.solution(), Status.OPTIMAL)
 
-    path = [Tangent(settle(first))]
+    path = [Tangent(start(regression, first_gamma))]
     upward = path[0].gross < 1
     end = FARTHEST * first_gamma if upward else 0.0
     if point := _first_crossing(path, 1.0, end):
@@ -66,9 +65,7 @@ def _sprint(point: Point) -> Point | None:
         if abs(point.gross - 1) <= ON_LEVEL and point.settled:
             return point
         tangent = Tangent(point)
-        gap = 1 - tangent.gross
-        # By Cauchy-Schwarz, the correction moves the weights by no more than this in all.
-        doubt = float(np.sqrt(abs(point.give.sum() * (point.excess @ tangent.correction))))
+        gap, doubt = 1 - tangent.gross, tangent.doubt
         if not side and abs(gap) > doubt:
             side, before = np.sign(gap), np.inf
         if not tangent.firm.all() or tangent.slope <= 0 or abs(gap) + doubt > 0.7 * before:

@@ -11,7 +11,7 @@ BALANCED = 2e-15
 WEAK = 1e-3
 """A group whose free names hold less than this share of its z cannot trust its Newton step."""
 
-FEW_NAMES = 1000
+FEW_NAMES = 4000
 """Below this, dropping the finished groups from later passes costs more than it saves."""
 
 MOST_PASSES = 400

@@ -60,7 +60,6 @@ def nearest_exposures(problem: Problem) -> Nearest:
     regression = Regression(relaxed)
     point, centre, delta = start(regression, 0.0), -regression.held, 1.0
     for _ in range(200):
-        point = settle(point)
         solution = point.solution()
         exposures = problem.loadings @ (problem.held + solution.trades)
         distance = np.abs(exposures / problem.scale).max()
@@ -70,7 +69,7 @@ def nearest_exposures(problem: Problem) -> Nearest:
         wish, centre = point.wish + (point.trades - centre), point.trades
         if regression.ridge.max() > 1e-11:
             regression.ridge, delta = regression.ridge / 10, delta / 10
-        point = evaluate(regression, 0.0, point.multipliers, point.group_multipliers, wish)
+        point = settle(evaluate(regression, 0.0, point.multipliers, point.group_multipliers, wish))
     else:
         raise ConvergenceError("The exposures nearest to neutral were not found.")
 

@@ -1,6 +1,6 @@
 """The outer level: Newton's method on the dense multipliers, with every group balanced at each trial."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,17 +27,24 @@ class Point:
     wish: Matrix
     trades: Vector
     give: Vector
-    weights: Vector
-    gross: float
-    excess: Vector  # each dense column's exposure, less its target
+    balanced: bool = True
+    gross: float = field(init=False)
+    excess: Vector = field(init=False)  # each dense column's exposure, less its target
+    tolerance: Vector = field(init=False)
+
+    def __post_init__(self) -> None:
+        regression = self.regression
+        self.gross = float(np.abs(self.weights).sum()) + regression.fixed_gross
+        self.excess = regression.columns @ self.trades - regression.target - regression.ridge * self.multipliers
+        self.tolerance = regression.tolerance * max(regression.size, self.gross)
 
     @property
-    def tolerance(self) -> Vector:
-        return self.regression.tolerance * max(self.regression.size, self.gross)
+    def weights(self) -> Vector:
+        return self.regression.held + self.trades
 
     @property
     def settled(self) -> bool:
-        return not np.count_nonzero(np.abs(self.excess) > self.tolerance)
+        return self.balanced and not np.count_nonzero(np.abs(self.excess) > self.tolerance)
 
     def solution(self) -> Solution:
         return self.regression.solution(self.gamma, self.trades, self.group_multipliers, self.multipliers)
@@ -69,17 +76,22 @@ def wishes(regression: Regression, gamma: float, multipliers: Vector, group_mult
 def evaluate(
     regression: Regression, gamma: float, multipliers: Vector, group_multipliers: Vector, wish: Matrix
 ) -> Point:
+    """Balance the groups, and measure the book."""
     trades, give, shift = balance(regression.names, regression.groups, regression.group_target, wish, gamma)
-    weights = regression.held + trades
-    gross = float(np.abs(weights).sum()) + regression.fixed_gross
-    excess = regression.columns @ trades - regression.target - regression.ridge * multipliers
-    return Point(regression, gamma, multipliers, group_multipliers + shift, wish, trades, give, weights, gross, excess)
+    return Point(regression, gamma, multipliers, group_multipliers + shift, wish, trades, give)
+
+
+def clipped(regression: Regression, gamma: float) -> Point:
+    """The unbounded regression's weights, cut off at the bounds. This point alone is not balanced."""
+    dense, group = np.zeros(len(regression.columns)), np.zeros(len(regression.live))
+    wish = wishes(regression, gamma, dense, group) - regression.held
+    return Point(regression, gamma, dense, group, wish, *regression.names.respond(wish, gamma), balanced=False)
 
 
 def start(regression: Regression, gamma: float) -> Point:
-    """Begin from the multipliers of the unbounded regression."""
-    dense, group = np.zeros(len(regression.columns)), np.zeros(len(regression.live))
-    return evaluate(regression, gamma, dense, group, wishes(regression, gamma, dense, group) - regression.held)
+    """The optimum at γ, found from the multipliers of the unbounded regression."""
+    point = clipped(regression, gamma)
+    return settle(evaluate(regression, gamma, point.multipliers, point.group_multipliers, point.wish))
 
 
 class Tangent:
@@ -98,21 +110,33 @@ class Tangent:
         rows[-2] = _drift(point)
         np.sign(point.weights, out=rows[-1])
         products, sums = moments(rows, point.give, groups)
-        self.means = sums / (groups.total(point.give) + TINY)
+        group_give = groups.total(point.give)
+        self.means = sums / (group_give + TINY)
         schur = products - self.means @ sums.T
+        size = float(products[:-2, :-2].trace() + regression.ridge.sum())
         self.curvature, self.axes = np.linalg.eigh(schur[:-2, :-2] + np.diag(regression.ridge))
-        self.firm = self.curvature > SINGULAR * (products.diagonal()[:-2].sum() + regression.ridge.sum())
+        self.firm = self.curvature > SINGULAR * size
         inverse = (self.axes * (self.firm / np.maximum(self.curvature, TINY))) @ self.axes.T
 
-        self.correction = inverse @ point.excess  # the Newton step at fixed γ
+        excess, gross, energy = point.excess, point.gross, 0.0
+        self.group_correction: Vector | float = 0.0
+        if not point.balanced:
+            group_excess = groups.total(point.trades) - regression.group_target
+            self.group_correction = group_excess / np.maximum(group_give, groups.weak) * (group_give > groups.weak)
+            absorbed = sums @ self.group_correction
+            excess, gross = excess - absorbed[:-2], gross - absorbed[-1]
+            energy = float(group_excess**2 @ (1 / np.maximum(group_give, 0.1 * groups.z)))
+        self.correction = inverse @ excess  # the Newton step at fixed γ
         self.velocity = inverse @ schur[:-2, -2]  # dv/dγ
-        self.gross = point.gross - float(schur[-1, :-2] @ self.correction)  # after the correction
+        self.gross = float(gross - schur[-1, :-2] @ self.correction)  # after the correction
         self.slope = float(schur[-1, -2] - schur[-1, :-2] @ self.velocity)  # d gross / dγ
+        # By Cauchy-Schwarz, the correction moves the weights by no more than this in all.
+        self.doubt = abs(float(point.give.sum() * (energy + excess @ self.correction))) ** 0.5
 
     def follow(self, rise: float) -> Point:
         """Take the full Newton step, and raise γ by `rise` in the same move."""
         step = self.correction + rise * self.velocity
-        return self.point.moved(rise, step, rise * self.means[-2] - step @ self.means[:-2])
+        return self.point.moved(rise, step, self.group_correction + rise * self.means[-2] - step @ self.means[:-2])
 
 
 def _drift(point: Point) -> Vector:

@@ -11,7 +11,7 @@ import numpy as np
 from engine.errors import InputError
 from engine.solver.gamma import ON_LEVEL, Found, find_gamma
 from engine.solver.names import TINY
-from engine.solver.newton import SINGULAR, settle, start, wishes
+from engine.solver.newton import SINGULAR, start, wishes
 from engine.solver.problem import ConvergenceError, Solution, Status, Vector
 from engine.solver.regression import Regression, moments
 
@@ -45,7 +45,7 @@ class Path:
 
     def __init__(self, regression: Regression) -> None:
         self.regression = regression
-        self.trades = settle(start(regression, 0.0)).trades  # ŵ = 0, or the feasible book nearest to it
+        self.trades = start(regression, 0.0).trades  # ŵ = 0, or the feasible book nearest to it
         self.side = np.zeros(len(self.trades))  # +1 in J⁺, −1 in J⁻, 0 in J̃
 
     def walk(self, gamma: float) -> Solution:

@@ -23,6 +23,12 @@ if TYPE_CHECKING:
     from engine.jobs.review import amend, approve, reject
     from engine.jobs.run import run
     from engine.jobs.run_all import BookOutcome, run_all
+    from engine.research.combination import Combination, combine_files
+    from engine.research.daily import DailyBacktest, backtest_daily
+    from engine.research.intraday import IntradayBacktest, backtest_intraday
+    from engine.research.netting import NetBook, net_streams
+    from engine.research.streams import combine_alphas
+    from engine.research.sweep import Sweep, sweep_daily
     from engine.solver import ConvergenceError, Result, bounded_regression
     from engine.store.admin import backup_database, upgrade_database
     from engine.store.reconciliations import Reconciliation
@@ -34,13 +40,17 @@ __version__ = "0.1.0"
 __all__ = [
     "BookOutcome",
     "BookVersion",
+    "Combination",
     "ConvergenceError",
+    "DailyBacktest",
     "DayClose",
     "Demo",
     "Event",
     "Explanation",
     "InputError",
+    "IntradayBacktest",
     "Loaded",
+    "NetBook",
     "Positions",
     "ReadOptions",
     "RebalanceError",
@@ -51,20 +61,26 @@ __all__ = [
     "Run",
     "RunEntry",
     "StoreError",
+    "Sweep",
     "Verification",
     "amend",
     "apply_book",
     "approve",
     "audit_log",
+    "backtest_daily",
+    "backtest_intraday",
     "backup_database",
     "bounded_regression",
     "close_day",
+    "combine_alphas",
+    "combine_files",
     "demo",
     "explain",
     "export_orders",
     "list_books",
     "list_runs",
     "load",
+    "net_streams",
     "positions",
     "reconcile",
     "reject",
@@ -73,6 +89,7 @@ __all__ = [
     "run_all",
     "show_book",
     "show_run",
+    "sweep_daily",
     "upgrade_database",
     "verify_trail",
 ]
@@ -93,6 +110,12 @@ _HOMES = {
     "engine.jobs.review": ("amend", "approve", "reject"),
     "engine.jobs.run": ("run",),
     "engine.jobs.run_all": ("BookOutcome", "run_all"),
+    "engine.research.combination": ("Combination", "combine_files"),
+    "engine.research.daily": ("DailyBacktest", "backtest_daily"),
+    "engine.research.intraday": ("IntradayBacktest", "backtest_intraday"),
+    "engine.research.netting": ("NetBook", "net_streams"),
+    "engine.research.streams": ("combine_alphas",),
+    "engine.research.sweep": ("Sweep", "sweep_daily"),
     "engine.solver": ("ConvergenceError", "Result", "bounded_regression"),
     "engine.store.admin": ("backup_database", "upgrade_database"),
     "engine.store.reconciliations": ("Reconciliation",),

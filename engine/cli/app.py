@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import engine
-from engine.cli import audit, data, runs
+from engine.cli import audit, data, research, runs
 from engine.cli.logs import start_logging
 from engine.cli.options import Db, Json, User
 
@@ -81,3 +81,10 @@ _mount("Review", {"approve": runs.approve, "reject": runs.reject, "amend": runs.
 _group(
     "Review", "audit", "Read and check the trail.", {"log": audit.log, "verify": audit.verify, "replay": audit.replay}
 )
+_group(
+    "Research",
+    "backtest",
+    "Try the method, or a book, on history.",
+    {"intraday": research.intraday, "daily": research.daily},
+)
+_mount("Research", {"combine": research.combine})

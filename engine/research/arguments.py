@@ -1,0 +1,39 @@
+"""Checks on the single values that a caller passes. Each returns the value, or says what it should be."""
+
+from contextlib import suppress
+from datetime import date
+from math import inf
+from numbers import Integral, Real
+
+from engine.errors import InputError
+from engine.portfolio.calendar import is_calendar
+
+
+def positive(argument: str, value: object) -> float:
+    if not (isinstance(value, Real) and 0 < float(value) < inf):
+        raise InputError(f"{argument} is {value!r}, but it must be a number above 0.")
+    return float(value)
+
+
+def fraction(argument: str, value: object) -> float:
+    if not (isinstance(value, Real) and 0 < float(value) <= 1):
+        raise InputError(f"{argument} is {value!r}, but it must be a fraction in (0, 1], such as 0.05 for 5%.")
+    return float(value)
+
+
+def whole(argument: str, value: object, *, at_least: int) -> int:
+    if not (isinstance(value, Integral) and int(value) >= at_least):
+        raise InputError(f"{argument} is {value!r}, but it must be a whole number, {at_least} or more.")
+    return int(value)
+
+
+def as_day(argument: str, value: date | str) -> date:
+    with suppress(ValueError, AttributeError):
+        return date.fromisoformat(value) if isinstance(value, str) else date.fromordinal(value.toordinal())
+    raise InputError(f"{argument} is {value!r}, which is not a date. Write it as 2026-12-18.")
+
+
+def as_calendar(name: str) -> str:
+    if not is_calendar(name):
+        raise InputError(f"calendar is {name!r}, but it must be an exchange's code, such as XNYS, XLON or XTKS.")
+    return name

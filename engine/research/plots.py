@@ -1,0 +1,104 @@
+"""The backtests' figures. They are drawn without pyplot, so they need no display and share no state."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, NullLocator, PercentFormatter
+
+from engine.research.performance import drawdown
+
+_LOOK: Any = {
+    "text.parse_math": False,  # a dollar sign, ours or a user's, is a dollar sign
+    "text.usetex": False,
+    "date.converter": "concise",
+    "font.size": 9,
+    "lines.linewidth": 1.3,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "grid.color": "0.9",
+    "legend.frameon": False,
+}
+_MOST_IN_A_LEGEND = 10
+
+
+@contextmanager
+def _panels(path: Path, rows: int, columns: int, **sharing: Any) -> Iterator[Sequence[Axes]]:
+    with mpl.rc_context(_LOOK):
+        figure = Figure(figsize=(10, 1.6 + 2.4 * rows), layout="constrained")
+        yield list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+        figure.savefig(path, dpi=100)
+
+
+def _lines(axes: Axes, title: str, table: pd.DataFrame, *, in_dollars: bool = False) -> None:
+    lines = axes.plot(table.index, table.to_numpy(float), marker="." if len(table) == 1 else "")
+    axes.set_title(title)
+    axes.yaxis.set_major_formatter(_dollars if in_dollars else PercentFormatter(1))
+    if 1 < len(lines) <= _MOST_IN_A_LEGEND:
+        axes.legend(lines, table.columns)
+
+
+def _dollars(value: float, _: object = None) -> str:
+    return ("−$" if value < 0 else "$") + EngFormatter(sep="")(abs(value)).replace("G", "B")
+
+
+def plot_intraday(pnl: pd.DataFrame, path: Path) -> None:
+    with _panels(path, 1, 2, sharey=True) as panels:
+        for axes, bounded in zip(panels, (False, True), strict=True):
+            title = f"Cumulative P&L, {'with' if bounded else 'without'} bounds"
+            _lines(axes, title, pd.DataFrame(pnl.xs(bounded, axis=1, level="bounded")).cumsum(), in_dollars=True)
+
+
+def plot_daily(daily: pd.DataFrame, binding: pd.DataFrame, investment: float, path: Path) -> None:
+    pnl = pd.DataFrame({"after costs": daily["pnl"], "before costs": daily["pnl"] + daily["cost"]})
+    with _panels(path, 2, 2, sharex=True) as (earned, lost, size, limits):
+        _lines(earned, "Cumulative P&L", pnl.cumsum(), in_dollars=True)
+        _lines(lost, "Drawdown, of the investment", -drawdown(daily["pnl"], investment).to_frame())
+        _lines(size, "The book, of the investment", daily[["gross", "traded", "net"]] / investment)
+        limits.set_title("Names stopped by each limit")
+        limits.yaxis.set_major_formatter(PercentFormatter(1))
+        if len(binding.columns):
+            ran = binding.dropna()[binding.mean().sort_values(ascending=False).index]
+            limits.stackplot(ran.index, ran.to_numpy().T, labels=list(ran.columns), linewidth=0)
+            limits.set_ylim(0, 1.35 * ran.sum(axis=1).max())
+            limits.legend(ncols=3, loc="upper left", columnspacing=1)
+
+
+def plot_sweep(settings: Sequence[Mapping[str, Any]], results: pd.DataFrame, pnl: pd.DataFrame, path: Path) -> None:
+    """Draw the figures against the first setting, with a line for each choice of the others."""
+    key = next(iter(settings[0]))
+    first, others = zip(*(label.partition(", ")[::2] for label in results.index), strict=True)
+    values = [choice[key] for choice in settings]
+    numeric = all(isinstance(value, int | float) for value in values)
+    table = results.assign(x=values if numeric else [label.partition("=")[2] for label in first], line=others)
+    with _panels(path, 2, 2) as (earned, *panels):
+        _lines(earned, "Cumulative P&L, of the investment", pnl.cumsum() / results["investment"][pnl.columns])
+        titles = {"roc": "Return on capital, after costs", "sharpe": "Sharpe ratio", "gross": "Mean gross reached"}
+        for axes, (figure, title) in zip(panels, titles.items(), strict=True):
+            for line, rows in (table.sort_values("x") if numeric else table).groupby("line", sort=False):
+                axes.plot(rows["x"], rows[figure], marker="o", linestyle="-" if numeric else "", label=line)
+            axes.set(title=title, xlabel=key)
+            if figure != "sharpe":
+                axes.yaxis.set_major_formatter(PercentFormatter(1))
+            if numeric:
+                _tick_the_values(axes, sorted(set(values)), in_dollars=key == "investment")
+        if 1 < len(set(others)) <= _MOST_IN_A_LEGEND:
+            panels[0].legend()
+
+
+def _tick_the_values(axes: Axes, values: list[float], *, in_dollars: bool) -> None:
+    if 0 < 10 * values[0] <= values[-1]:
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+    ticks = np.array(values)[:: 1 + len(values) // _MOST_IN_A_LEGEND]
+    axes.set_xticks(ticks, [_dollars(tick) if in_dollars else f"{tick:g}" for tick in ticks])

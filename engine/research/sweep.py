@@ -1,0 +1,156 @@
+"""One daily backtest for each choice of a book's settings, side by side."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine.cluster import fan_out
+from engine.errors import InputError, RebalanceError
+from engine.files import ReadOptions, write_table
+from engine.portfolio.book import Book, parse_book
+from engine.research.account import Fill
+from engine.research.daily import BookSource, as_book, lay_out, simulate
+from engine.research.history import History
+from engine.research.output import output_folder
+from engine.research.tables import Source, Tables
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """What `sweep_daily` found."""
+
+    settings: list[dict[str, Any]]
+    """Each backtest's choice of settings, in the order of the rows below."""
+    results: pd.DataFrame
+    """A row a backtest, labelled by its choice: the figures of `DailyBacktest.summary`, then `investment`, and
+    `error`, which says why a backtest has no figures."""
+    pnl: pd.DataFrame
+    """Dollars after costs: a row a day, and a column for each backtest that finished."""
+    warnings: tuple[str, ...]
+
+    def save(self, folder: str | Path) -> None:
+        """Write sweep.csv, pnl.csv and the figure, sweep.png."""
+        from engine.research.plots import plot_sweep
+
+        binding = pd.DataFrame([row if isinstance(row, dict) else {} for row in self.results["binding"]])
+        table = self.results.drop(columns="binding").reset_index().join(binding.add_prefix("binding_"))
+        with output_folder(folder) as file:
+            write_table(table, file("sweep.csv"))
+            write_table(self.pnl.round(2).reset_index(), file("pnl.csv"))
+            plot_sweep(self.settings, self.results, self.pnl, file("sweep.png"))
+
+
+def sweep_daily(
+    book: BookSource,
+    prices: Source,
+    securities: Source | None,
+    alphas: Source,
+    settings: Mapping[str, Iterable[Any]],
+    *,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    actions: Source | None = None,
+    loadings: Source | None = None,
+    restrictions: Source | None = None,
+    fill: Fill = "open",
+    scheduler: str | None = None,
+    workers: int | None = None,
+    options: ReadOptions | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sweep:
+    """Run `backtest_daily` for every combination of `settings`, over the same days. The data are read once.
+
+    A backtest that fails leaves its cause in its row, and stops no other. Where all fail, the first cause is raised.
+
+    Args:
+        settings: the values to try for each key of the book, such as {"investment": [2e7, 2e8]}. A key is
+            written "limits.max_weight", or just "max_weight". None stands for the setting's default.
+        scheduler: the address of a Dask cluster to work on.
+        workers: how many local Dask workers to start instead. With neither, the work is done in this process.
+        progress: called with the backtests done and their total.
+
+    The other arguments are those of `backtest_daily`.
+    """
+    base = as_book(book)
+    choices = _choices(base, settings)
+    labels = [", ".join(f"{key}={_spelled(value)}" for key, value in choice.items()) for choice in choices]
+    books = [_changed(base, choice, label) for choice, label in zip(choices, labels, strict=True)]
+    if len(set(labels)) < len(labels):
+        raise InputError(f"The sweep has {max(labels, key=labels.count)} twice. Give each value once.")
+    sources = {"securities": securities, "actions": actions, "loadings": loadings, "restrictions": restrictions}
+    tables = Tables.read(options, base.calendar, prices=prices, alphas=alphas, **sources)
+    histories = {
+        calendar: lay_out(tables, [book for book in books if book.calendar == calendar], start, end, fill)
+        for calendar in {book.calendar for book in books}
+    }
+    outcomes = fan_out(_backtest, (histories, fill), books, scheduler=scheduler, workers=workers, progress=progress)
+    if all(isinstance(outcome, RebalanceError) for outcome in outcomes):
+        raise outcomes[0]  # type: ignore[misc]
+
+    rows, pnl, warnings = [], {}, list(tables.warnings)
+    for label, outcome in zip(labels, outcomes, strict=True):
+        if isinstance(outcome, RebalanceError):
+            rows.append({"error": str(outcome)})
+        else:
+            summary, pnl[label], said = outcome
+            rows.append(summary | {"error": None})
+            warnings += [f"{label}: {warning}" for warning in said]
+    results = pd.DataFrame(rows, pd.Index(labels, name="settings"), list(max(rows, key=len)))
+    results = results.astype({"days": "Int64", "refused_days": "Int64", "error": "str"})
+    results.insert(len(results.columns) - 1, "investment", [book.investment for book in books])
+    return Sweep(choices, results, pd.DataFrame(pnl), tuple(warnings))
+
+
+def _backtest(
+    shared: tuple[dict[str, History], Fill], book: Book
+) -> tuple[dict[str, Any], "pd.Series[float]", tuple[str, ...]]:
+    """Return only what a sweep shows, so that years of holdings never cross the network."""
+    histories, fill = shared
+    result = simulate(histories[book.calendar], book, fill)
+    return result.summary, result.daily["pnl"], result.warnings
+
+
+def _choices(book: Book, settings: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    values = {}
+    for key, given in settings.items():
+        listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+        values[key] = [value.item() if isinstance(value, np.generic) else value for value in listed]
+    if not (values and all(values.values())):
+        raise InputError('A sweep needs a setting and its values, such as {"investment": [2e7, 2e8]}.')
+    if len({_path(book, key) for key in values}) < len(values):
+        raise InputError(f"The sweep names one setting twice, among {', '.join(values)}. Name each once.")
+    return [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]
+
+
+def _path(book: Book, key: str) -> tuple[str, ...]:
+    """Return a key's section and name. No two sections share a name, so the section may be left out."""
+    sections = (name for name, section in book.model_dump().items() if isinstance(section, dict) and key in section)
+    return (*sections, *key.split(".", 1))
+
+
+def _changed(book: Book, choice: Mapping[str, Any], label: str) -> Book:
+    settings = book.model_dump()
+    for key, value in choice.items():
+        *sections, name = _path(book, key)
+        section = settings.setdefault(sections[0], {}) if sections else settings
+        if not isinstance(section, dict):
+            raise InputError(f"{key} is not a setting: {sections[0]} is not a section of a book.")
+        if value is None and name in section:
+            del section[name]
+        else:
+            section[name] = [value] if name == "styles" and isinstance(value, str) else value
+    return parse_book(settings, f"With {label}")
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    if isinstance(value, list):
+        return "+".join(map(str, value)) or "none"
+    return "none" if value is None else str(value)

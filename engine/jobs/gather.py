@@ -143,12 +143,15 @@ class _Lookup:
 
     def _places(self, listed: pd.Series, dated: date) -> Indices:
         """Find symbols through later renames, and through spellings that became known after they were loaded."""
-        today, symbols = self.today, listed.tolist()
-        if len(unknown := np.flatnonzero(places(today.symbols, listed) < 0)):
+        today = self.today
+        where = places(today.symbols, listed)
+        unusual = np.flatnonzero((where < 0) | listed.isin([rename.symbol for rename in today.actions.renames]))
+        symbols = listed.iloc[unusual].tolist()
+        if (where < 0).any():
             known = spellings(self.tx)
-            for row in unknown:
-                symbols[row] = known.resolve(symbols[row]) or symbols[row]
-        return places(today.symbols, [today.actions.name_on(today.as_of, symbol, dated) for symbol in symbols])
+            symbols = [known.resolve(symbol) or symbol for symbol in symbols]
+        where[unusual] = places(today.symbols, [today.actions.name_on(today.as_of, each, dated) for each in symbols])
+        return where
 
     def _spread(self, where: Indices, values: pd.Series) -> Floats:
         if len(twice := np.flatnonzero(np.bincount(where[where >= 0]) > 1)):

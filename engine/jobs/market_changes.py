@@ -22,7 +22,7 @@ def securities(tx: Transaction, read: Reading) -> Change:
     """A column that the file does not have keeps its stored values."""
     stored = market.securities(tx)
     absent = [name for name in stored.columns if name != "symbol" and name not in read.columns]
-    rows = _conformed(schema.securities, read.rows.drop(columns=absent).merge(stored[["symbol", *absent]], how="left"))
+    rows = conform(schema.securities, read.rows.drop(columns=absent).merge(stored[["symbol", *absent]], how="left"))
     listed = pd.concat([stored, rows]).drop_duplicates("symbol", keep="last").dropna(subset="aliases")
     aliases = Counter(alias for text in listed["aliases"] for alias in set(text.split(";")))
     for row, text in enumerate(read.rows["aliases"]):
@@ -72,7 +72,7 @@ def loadings(tx: Transaction, read: Reading) -> Change:
     table, wide = schema.loadings, read.rows.set_index(["date", "symbol"])
     if taken := [name for name in wide.columns if name in STYLE_COLUMNS]:
         raise InputError(f"{read.files[0].name}: {some(taken)} is the name of a built-in style. Rename the column.")
-    rows = _conformed(table, wide.rename_axis(columns="factor").stack().rename("value").reset_index())  # type: ignore[call-overload]
+    rows = conform(table, wide.rename_axis(columns="factor").stack().rename("value").reset_index())  # type: ignore[call-overload]
     days = _days(rows) or [ALWAYS]
     stored = tx.latest(table, table.c.factor.in_(wide.columns), table.c.date.between(min(days), max(days)))
     new, corrected = differing(rows, stored, ["factor", "date", "symbol"])
@@ -86,10 +86,6 @@ def unknown_symbols(symbols: pd.Series, known: set[str]) -> list[str]:
     return (
         [f"No prices or securities entry yet for {count(len(unknown), 'symbol')}: {some(unknown)}."] if unknown else []
     )
-
-
-def _conformed(table: sa.Table, rows: pd.DataFrame) -> pd.DataFrame:
-    return conform(table, rows.assign(event_id=0)).drop(columns="event_id")
 
 
 def _days(rows: pd.DataFrame) -> list[date]:

@@ -16,6 +16,10 @@ from engine.store.transaction import Transaction, Writer, checked_text
 
 _WRITE_LOCK = 0x7265_6261_6C61_6E63
 """The PostgreSQL advisory lock that writers queue on."""
+_HAS_SCHEMA = {
+    "sqlite": "SELECT name FROM sqlite_master WHERE name = 'alembic_version'",
+    "postgresql": "SELECT to_regclass('alembic_version')",
+}
 
 
 @contextmanager
@@ -69,7 +73,7 @@ def connection(address: Address, *, write: bool, create: bool = False) -> Iterat
 
 
 def revision(conn: sa.Connection) -> str | None:
-    if not sa.inspect(conn).has_table("alembic_version"):
+    if conn.exec_driver_sql(_HAS_SCHEMA[conn.dialect.name]).scalar() is None:
         return None
     return conn.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
 

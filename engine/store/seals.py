@@ -6,12 +6,13 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import sqlalchemy as sa
 from numpy.typing import NDArray
+
+from engine.store.batch import Batch, Column
 
 GENESIS = "0" * 64
 _HASHED = ("event_id", "recorded_at", "actor", "action", "book", "run_id", "detail", "records", "affects_from")
@@ -40,41 +41,32 @@ class Seal:
     """A short checksum for each named record. These only point at what changed."""
 
 
-def in_order(table: sa.Table, rows: pd.DataFrame) -> pd.DataFrame:
-    """Sort rows by their name, then their key: the same on every engine, whatever its collation."""
-    names = dict.fromkeys([*table.info["named_by"], *(column.name for column in table.primary_key)])
-    order = np.lexsort([pd.factorize(rows[name], sort=True)[0] for name in reversed(names)])
-    return rows.take(order)
-
-
-def seal(table: sa.Table, rows: pd.DataFrame, columns: Sequence[str]) -> Seal:
-    """Hash conformed rows, which are `in_order`, as fixed-width cells."""
-    cells = np.hstack([_cells(rows[name]) for name in columns])
-    names = rows[table.info["named_by"]]
-    starts = np.flatnonzero(np.any([np.diff(pd.factorize(names[name])[0], prepend=-2) for name in names], axis=0))
-    labels = zip(*(_labels(names[name].take(starts)) for name in names), strict=True)
-    ends = [*starts[1:].tolist(), len(rows)]
+def seal(batch: Batch, columns: Sequence[str]) -> Seal:
+    """Hash the rows, in their order, as fixed-width cells."""
+    cells = np.hstack([_cells(batch.columns[name]) for name in columns])
+    names = [batch.columns[name] for name in batch.table.info["named_by"]]
+    starts = np.flatnonzero(np.any([np.diff(name.values, prepend=-2) for name in names], axis=0))
+    labels = map(" ".join, zip(*(_labels(name[starts]) for name in names), strict=True))
+    data, edges = cells.data.cast("B"), (np.append(starts, len(batch)) * cells.strides[0]).tolist()
     checksums = {
-        " ".join(label): f"{zlib.crc32(cells[start:end].data):08x}"
-        for label, start, end in zip(labels, starts.tolist(), ends, strict=True)
+        label: f"{zlib.crc32(data[start:end]):08x}" for label, (start, end) in zip(labels, pairwise(edges), strict=True)
     }
-    return Seal(hashlib.sha256(cells.data).hexdigest(), checksums)
+    return Seal(hashlib.sha256(data).hexdigest(), checksums)
 
 
-def _labels(values: pd.Series) -> list[str]:
-    if values.dtype.kind == "M":
-        return [str(day) for day in values.to_numpy().astype("datetime64[D]")]
-    return [f"{value:.0f}" if isinstance(value, float) else value for value in values.tolist()]
+def _labels(column: Column) -> list[str]:
+    return [f"{value:.0f}" if isinstance(value, float) else value for value in column.plain().tolist()]
 
 
-def _cells(values: pd.Series) -> NDArray[np.uint64]:
-    """A date is its day number, a number its IEEE bits, and text the first half of its SHA-256."""
-    if values.dtype.kind == "M":
-        return values.to_numpy().astype("datetime64[D]").astype("<i8").view("<u8")[:, None]
-    if values.dtype.kind == "f":
-        numbers = values.to_numpy() + 0.0  # SQLite does not keep the sign of 0
+def _cells(column: Column) -> NDArray[np.uint64]:
+    """A number is its IEEE bits, a date its day number, and text the first half of its SHA-256."""
+    if column.distinct is None:
+        numbers = column.values + 0.0  # SQLite does not keep the sign of 0
         return np.where(np.isnan(numbers), np.uint64(2**64 - 1), numbers.astype("<f8").view("<u8"))[:, None]
-    codes, texts = pd.factorize(values)
-    digests = b"".join(hashlib.sha256(text.encode()).digest()[:16] for text in texts.tolist()) + bytes(16)
-    cells: NDArray[np.uint64] = np.frombuffer(digests, "<u8").reshape(-1, 2)[codes]
+    if column.distinct.dtype.kind == "M":
+        coded = np.append(column.distinct, np.datetime64("NaT")).astype("<i8").view("<u8")[:, None]
+    else:
+        digests = b"".join([hashlib.sha256(text.encode()).digest()[:16] for text in column.distinct.tolist()])
+        coded = np.frombuffer(digests + bytes(16), "<u8").reshape(-1, 2)
+    cells: NDArray[np.uint64] = coded[column.values]
     return cells

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from engine.errors import InputError
 from engine.store import frames, schema, seals
+from engine.store.batch import Batch
 
 ALWAYS = date(1900, 1, 1)
 """`affects_from` of an input that has no date of its own."""
@@ -73,15 +74,13 @@ class Writer(Transaction):
         `affects_from` marks an event that changes a run's inputs, with the first date that it bears on.
         """
         event_id, events = self.horizon + 1, schema.events
-        tables = {
-            table: seals.in_order(table, frames.conform(table, frame.assign(event_id=event_id)))
-            for table, frame in (rows or {}).items()
-            if len(frame)
-        }
-        sealed = {table: seals.seal(table, frame, list(frame.columns)) for table, frame in tables.items()}
+        batches = [
+            Batch.of(table, frame.assign(event_id=event_id)) for table, frame in (rows or {}).items() if len(frame)
+        ]
+        sealed = {batch.table.name: seals.seal(batch, list(batch.columns)) for batch in batches}
         covered = {
-            table.name: {"rows": len(frame), "columns": list(frame.columns), "sha256": sealed[table].digest}
-            for table, frame in tables.items()
+            name: {"rows": len(batch), "columns": list(batch.columns), "sha256": seal.digest}
+            for batch, (name, seal) in zip(batches, sealed.items(), strict=True)
         }
         last = self.conn.execute(
             sa.select(events.c.hash, events.c.recorded_at).where(events.c.event_id == self.horizon)
@@ -101,8 +100,8 @@ class Writer(Transaction):
         self.conn.execute(
             events.insert(), event | {"hash": seals.event_hash(last.hash if last else seals.GENESIS, event)}
         )
-        for table, frame in tables.items():
-            frames.insert(self.conn, table, frame, progress if len(frame) == max(map(len, tables.values())) else None)
-            manifest = {"table_name": table.name, "checksums": seals.canonical(sealed[table].checksums)}
-            self.conn.execute(schema.manifests.insert(), manifest | {"event_id": event_id})
+        for batch, (name, seal) in zip(batches, sealed.items(), strict=True):
+            batch.insert(self.conn, progress if batch is max(batches, key=len) else None)
+            manifest = {"event_id": event_id, "table_name": name, "checksums": seals.canonical(seal.checksums)}
+            self.conn.execute(schema.manifests.insert(), manifest)
         self.horizon = event_id

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from engine.errors import count, some
 from engine.store import frames, schema, seals
+from engine.store.batch import Batch
 from engine.store.transaction import Transaction
 
 
@@ -91,8 +92,8 @@ def _difference(
     checksums: dict[str, str] = {}
     if found:
         try:
-            rows = seals.in_order(table, frames.to_frame(table.columns, found))
-            seal = seals.seal(table, rows, expected["columns"] if expected else list(rows.columns))
+            batch = Batch.of(table, frames.to_frame(table.columns, found), keep_blanks=True)
+            seal = seals.seal(batch, expected["columns"] if expected else list(batch.columns))
         except (ValueError, TypeError, KeyError):
             return "a value was changed to one of the wrong type"
         if expected and seal.digest == expected.get("sha256"):

@@ -1,0 +1,95 @@
+"""The rows that one event writes to one table: encoded once, then sealed and inserted at the driver's speed."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from engine.store.frames import Progress, typed
+
+_ROWS_A_STEP = 100_000
+_ROWS_A_STATEMENT = 50
+"""SQLite takes a row in half the time when a statement carries many."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """Numbers, with NaN for NULL; or codes into the sorted `distinct` texts or dates, with −1 for NULL."""
+
+    values: NDArray[Any]
+    distinct: NDArray[Any] | None = None
+
+    @classmethod
+    def of(cls, column: sa.Column[Any], values: pd.Series, *, keep_blanks: bool) -> "Column":
+        if not isinstance(column.type, sa.Date | sa.String):
+            return cls(typed(column.type, values))
+        codes, distinct = pd.factorize(typed(column.type, values), sort=True)
+        if isinstance(column.type, sa.Date):
+            return cls(codes, np.asarray(distinct, "datetime64[D]"))
+        texts = np.asarray(distinct, object)
+        if column.nullable and not keep_blanks and texts[:1].tolist() == [""]:
+            return cls(np.maximum(codes - 1, -1), texts[1:])
+        return cls(codes, texts)
+
+    def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Column":
+        return Column(self.values[rows], self.distinct)
+
+    def plain(self) -> NDArray[Any]:
+        """Return floats, or texts with None for NULL. A date becomes its ISO 8601 text."""
+        if self.distinct is None:
+            return self.values
+        texts = self.distinct.astype(str) if self.distinct.dtype.kind == "M" else self.distinct
+        return np.array([*texts.tolist(), None], dtype=object).take(self.values)
+
+
+@dataclass(frozen=True)
+class Batch:
+    table: sa.Table
+    columns: dict[str, Column]
+
+    @classmethod
+    def of(cls, table: sa.Table, rows: pd.DataFrame, *, keep_blanks: bool = False) -> "Batch":
+        """Sort rows by their name, then their key: the same on every engine, whatever its collation."""
+        columns = {each.name: Column.of(each, rows[each.name], keep_blanks=keep_blanks) for each in table.columns}
+        names = dict.fromkeys([*table.info["named_by"], *(column.name for column in table.primary_key)])
+        order = np.lexsort([columns[name].values for name in reversed(names)])
+        return cls(table, {name: column[order] for name, column in columns.items()})
+
+    def __len__(self) -> int:
+        return len(self.columns["event_id"].values)
+
+    def insert(self, conn: sa.Connection, progress: Progress | None = None) -> None:
+        """Add the rows: with COPY on PostgreSQL, with `executemany` on SQLite."""
+        write = self._copy if conn.dialect.name == "postgresql" else self._execute_many
+        target = "{} ({})".format(self.table.name, ", ".join(f'"{name}"' for name in self.columns))
+        for start, stop in pairwise([*range(0, len(self), _ROWS_A_STEP), len(self)]):
+            write(conn.connection.cursor(), target, [column[start:stop] for column in self.columns.values()])
+            if progress:
+                progress(stop, len(self))
+
+    def _execute_many(self, cursor: Any, target: str, columns: list[Column]) -> None:
+        """SQLite stores NaN as NULL, and a whole float in an integer column as an integer."""
+        cells = np.stack([column.plain() for column in columns], axis=1, dtype=object)
+        row, whole = f"({', '.join('?' * len(columns))})", len(cells) - len(cells) % _ROWS_A_STATEMENT
+        for part, rows in ((cells[:whole], _ROWS_A_STATEMENT), (cells[whole:], 1)):
+            if len(part):
+                statement = f"INSERT INTO {target} VALUES {', '.join([row] * rows)}"
+                cursor.executemany(statement, part.reshape(-1, rows * len(columns)).tolist())
+
+    def _copy(self, cursor: Any, target: str, columns: list[Column]) -> None:
+        import pyarrow as pa
+        import pyarrow.csv
+
+        types = {sa.BigInteger: pa.int64(), sa.Boolean: pa.bool_()}
+        arrays = {}
+        for declared, column in zip(self.table.columns, columns, strict=True):
+            array = pa.array(column.plain(), from_pandas=True)
+            arrays[declared.name] = array.cast(types.get(type(declared.type), array.type))
+        sink = pa.BufferOutputStream()
+        pyarrow.csv.write_csv(pa.table(arrays), sink, pyarrow.csv.WriteOptions(include_header=False))
+        with cursor.copy(f"COPY {target} FROM STDIN (FORMAT csv)") as copy:
+            copy.write(memoryview(sink.getvalue()).cast("B"))

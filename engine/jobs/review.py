@@ -35,7 +35,7 @@ def approve(db: Db, run_id: int, *, force: bool = False, reason: str | None = No
             raise RefusedError(f"{stale.inputs_changed} Run the book again.")
         if stale.day_over and not force:
             raise RefusedError(f"{stale.day_over} Run the book for the latest day, or approve with --force --reason.")
-        if books.get(tx, run.book).review.four_eyes and tx.actor.casefold() in _makers(tx, run):
+        if books.get(tx, run.book).review.four_eyes and tx.actor.casefold() in makers(tx, run):
             raise RefusedError(
                 f"{tx.actor} made or amended run {run_id}, and {run.book} asks for four eyes. "
                 "Someone else must approve it."
@@ -107,6 +107,6 @@ def deciding(
         raise
 
 
-def _makers(tx: Transaction, run: Header) -> set[str]:
-    earlier = _makers(tx, runs.get(tx, run.amends)) if run.amends else set()
+def makers(tx: Transaction, run: Header) -> set[str]:
+    earlier = makers(tx, runs.get(tx, run.amends)) if run.amends else set()
     return earlier | {run.created_by.casefold()}

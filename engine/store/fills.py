@@ -31,9 +31,12 @@ def between(tx: Transaction, book: str, after: date, through: date) -> pd.DataFr
 
 def of_run(tx: Transaction, run_id: int) -> pd.DataFrame:
     """Return the fills that stand against a run's orders."""
-    own = sa.select(orders.c.order_id).where(orders.c.run_id == run_id)
+    return of_orders(tx, sa.select(orders.c.order_id).where(orders.c.run_id == run_id))
+
+
+def of_orders(tx: Transaction, order_ids: Collection[str] | sa.Select[Any]) -> pd.DataFrame:
     columns = (fills.c.order_id, fills.c.shares, fills.c.price, fills.c.fee)
-    return tx.frame(_standing(tx, *columns).where(fills.c.order_id.in_(own)))
+    return tx.frame(_standing(tx, *columns).where(fills.c.order_id.in_(order_ids)))
 
 
 def all_versions(tx: Transaction, book: str, days: Collection[date]) -> pd.DataFrame:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from engine.jobs.review import amend, approve, reject
     from engine.jobs.run import run
     from engine.jobs.run_all import BookOutcome, run_all
+    from engine.jobs.users import User, add_user, disable_user, list_users, set_password
     from engine.research.combination import Combination, combine_files
     from engine.research.daily import DailyBacktest, backtest_daily
     from engine.research.intraday import IntradayBacktest, backtest_intraday
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from engine.store.reconciliations import Reconciliation
     from engine.store.trail import Event
     from engine.store.verify import Verification
+    from engine.web.server import serve
 
 __version__ = "0.1.0"
 
@@ -62,7 +64,9 @@ __all__ = [
     "RunEntry",
     "StoreError",
     "Sweep",
+    "User",
     "Verification",
+    "add_user",
     "amend",
     "apply_book",
     "approve",
@@ -75,10 +79,12 @@ __all__ = [
     "combine_alphas",
     "combine_files",
     "demo",
+    "disable_user",
     "explain",
     "export_orders",
     "list_books",
     "list_runs",
+    "list_users",
     "load",
     "net_streams",
     "positions",
@@ -87,6 +93,8 @@ __all__ = [
     "replay",
     "run",
     "run_all",
+    "serve",
+    "set_password",
     "show_book",
     "show_run",
     "sweep_daily",
@@ -110,6 +118,7 @@ _HOMES = {
     "engine.jobs.review": ("amend", "approve", "reject"),
     "engine.jobs.run": ("run",),
     "engine.jobs.run_all": ("BookOutcome", "run_all"),
+    "engine.jobs.users": ("User", "add_user", "disable_user", "list_users", "set_password"),
     "engine.research.combination": ("Combination", "combine_files"),
     "engine.research.daily": ("DailyBacktest", "backtest_daily"),
     "engine.research.intraday": ("IntradayBacktest", "backtest_intraday"),
@@ -121,6 +130,7 @@ _HOMES = {
     "engine.store.reconciliations": ("Reconciliation",),
     "engine.store.trail": ("Event",),
     "engine.store.verify": ("Verification",),
+    "engine.web.server": ("serve",),
 }
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import engine
-from engine.cli import audit, data, research, runs
+from engine.cli import audit, data, research, runs, site
 from engine.cli.logs import start_logging
 from engine.cli.options import Db, Json, User
 
@@ -71,12 +71,18 @@ def _group(panel: str, name: str, help: str, commands: dict[str, Callable[..., N
     app.add_typer(group, name=name, rich_help_panel=panel)
 
 
-_mount("Set up", {"demo": runs.demo})
+_mount("Set up", {"demo": site.demo})
 _group("Set up", "db", "Create, migrate or back up the database.", {"upgrade": data.upgrade, "backup": data.backup})
 _group("Set up", "book", "Books' settings.", {"apply": data.book_apply, "list": data.book_list, "show": data.book_show})
+_group(
+    "Set up",
+    "user",
+    "Who may sign in to the review site.",
+    {"add": site.user_add, "list": site.user_list, "disable": site.user_disable, "password": site.user_password},
+)
 _mount("The day", {"load": data.load, "run": runs.run, "export": runs.export, "close-day": runs.close_day})
 _mount("The day", {"positions": data.positions, "reconcile": data.reconcile})
-_mount("Review", {"runs": runs.runs, "show": runs.show, "explain": runs.explain})
+_mount("Review", {"serve": site.serve, "runs": runs.runs, "show": runs.show, "explain": runs.explain})
 _mount("Review", {"approve": runs.approve, "reject": runs.reject, "amend": runs.amend})
 _group(
     "Review", "audit", "Read and check the trail.", {"log": audit.log, "verify": audit.verify, "replay": audit.replay}

@@ -1,6 +1,5 @@
 """Commands for a run's life, from proposal to close."""
 
-import shlex
 import sys
 from datetime import date
 from pathlib import Path
@@ -13,19 +12,6 @@ from engine.cli.options import BookName, Reason, RunId, Scheduler, Workers, day_
 from engine.cli.proposal import print_run, run_as_json
 from engine.cli.screen import print_json, print_table, progress_bar, say
 from engine.errors import InputError, count
-
-
-def demo(
-    as_json: bool,
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where the files and database go.")] = Path("demo"),
-    db: str | None = None,
-) -> None:
-    """Trade a book for a few days on a synthetic market, and leave the last proposal open for review."""
-    made = engine.demo(folder, db)
-    if as_json:
-        return print_json(run_as_json(made.run))
-    print_run(made.run, as_json=False)
-    return say(f"\nAll of this is synthetic. The input files in {shlex.quote(str(folder))} serve as templates.")
 
 
 def run(

@@ -1,7 +1,7 @@
 """A few days of a desk's life on a synthetic market, through the same jobs and files as a real one."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
+from engine.jobs import passwords
 from engine.jobs.books import apply_book
 from engine.jobs.close_day import close_day
 from engine.jobs.common import Db
@@ -20,7 +21,9 @@ from engine.jobs.reports import Run, list_runs, show_run
 from engine.jobs.review import approve
 from engine.jobs.run import run
 from engine.jobs.synthetic import BOOK, SyntheticMarket, synthetic_market
+from engine.jobs.users import add_user, list_users, set_password
 from engine.store import books, market, trail
+from engine.store.address import Address
 from engine.store.admin import upgrade_database
 from engine.store.database import writing
 
@@ -35,14 +38,18 @@ class Demo:
     run: Run
     """The last proposal."""
     db: str
+    """Where the database is, without any password."""
     folder: Path
+    user: str
+    password: str = field(repr=False)
+    """A trader who can sign in to the review site. The password is generated, and kept nowhere else."""
 
 
 def demo(folder: str | os.PathLike[str] = "demo", db: Db | None = None) -> Demo:
     """Write the input files to a folder, trade a book for some days, and leave the last proposal for review.
 
     The database is `rebalance.db` in that folder, unless another is given. A second call finds the days
-    done, and changes no record.
+    done, and only gives the site's user a new password.
     """
     folder = Path(folder)
     if folder.exists() and not (folder / _MARKER).is_file() and (folder.is_file() or _has_other_files(folder)):
@@ -59,7 +66,17 @@ def demo(folder: str | os.PathLike[str] = "demo", db: Db | None = None) -> Demo:
     last = list_runs(db, limit=1)
     if not last or last[0].as_of < made.days[-1]:
         _trade(db, folder, made, resume_from=last[0].as_of if last else date.min)
-    return Demo(show_run(db, list_runs(db, _BOOK, limit=1)[0].run_id), db, folder)
+    proposal, address = show_run(db, list_runs(db, _BOOK, limit=1)[0].run_id), Address.of(db)
+    return Demo(proposal, db if address.file else str(address), folder, _TRADER, _new_password(db))
+
+
+def _new_password(db: Db) -> str:
+    password = passwords.generated()
+    if any(user.name == _TRADER and not user.disabled for user in list_users(db)):
+        set_password(db, _TRADER, password=password, user=_JOB)
+    else:
+        add_user(db, _TRADER, role="trader", password=password, user=_JOB)
+    return password
 
 
 def _has_other_files(folder: Path) -> bool:

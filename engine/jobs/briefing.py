@@ -1,0 +1,34 @@
+"""All that a trader reads before signing a run, taken at one moment."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from engine.jobs.common import Db
+from engine.jobs.comparison import Comparison, compare
+from engine.jobs.reports import Run, read_run
+from engine.jobs.standing import Standing, standing_of
+from engine.store import market, runs
+from engine.store.database import reading
+from engine.store.transaction import Transaction
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    run: Run
+    max_trade_addv: float
+    security_names: pd.Series
+    standing: Standing
+    since_last: Comparison | None
+
+
+def brief(db: Db, run_id: int) -> Briefing:
+    with reading(db) as tx:
+        header, run = runs.get(tx, run_id), read_run(tx, run_id)
+        since_last = compare(tx, header, run.names)
+        return Briefing(run, header.max_trade_addv, security_names(tx), standing_of(tx, header), since_last)
+
+
+def security_names(tx: Transaction) -> pd.Series:
+    """Return the securities' names, by symbol."""
+    return market.securities(tx).set_index("symbol")["name"].dropna()

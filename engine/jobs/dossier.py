@@ -1,0 +1,78 @@
+"""One name in one run: its story, its recent past, and how far a trader may change its trade."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from engine.jobs.briefing import security_names
+from engine.jobs.common import Db
+from engine.jobs.explain import Explanation, explain
+from engine.jobs.reports import RunEntry, entry
+from engine.jobs.standing import Standing, standing_of
+from engine.portfolio.lots import lots_inside
+from engine.store import fills, history, runs
+from engine.store.database import reading
+from engine.store.runs import Header
+from engine.store.transaction import Transaction
+
+_RUNS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class PastOrder:
+    side: str
+    shares: float
+    filled: float
+
+
+@dataclass(frozen=True)
+class Appearance:
+    """The name in one run."""
+
+    run: RunEntry
+    shares: float
+    """Held before that run's orders."""
+    price: float
+    alpha: float | None
+    orders: list[PastOrder]
+
+
+@dataclass(frozen=True)
+class Dossier:
+    explanation: Explanation
+    security_name: str | None
+    standing: Standing
+    amendable: tuple[float, float]
+    """The fewest and the most shares, in whole lots, that an amendment may trade."""
+    recent: list[Appearance]
+    """This run and the ones before it, newest first."""
+
+
+def dossier(db: Db, run_id: int, symbol: str) -> Dossier:
+    told = explain(db, run_id, symbol)
+    with reading(db) as tx:
+        run = runs.get(tx, run_id)
+        name, recent = security_names(tx).get(told.symbol), _recent(tx, run, told.symbol)
+        return Dossier(told, name, standing_of(tx, run), _amendable(told.figures), recent)
+
+
+def _amendable(name: dict[str, Any]) -> tuple[float, float]:
+    lot = name["lot_size"]
+    fewest, most = lots_inside(name["amend_lower"], name["amend_upper"], (name["price"] or 1.0) * lot)
+    return float(fewest) * lot, float(most) * lot
+
+
+def _recent(tx: Transaction, run: Header, symbol: str) -> list[Appearance]:
+    headers = {each.run_id: each for each in (run, *history.runs_before(tx, run.book, run.run_id, _RUNS_SHOWN - 1))}
+    rows, orders = history.name_across(tx, list(headers), symbol), history.orders_across(tx, list(headers), symbol)
+    filled = fills.of_orders(tx, [order.order_id for order in orders]).groupby("order_id")["shares"].sum()
+    return [
+        Appearance(
+            entry(header),
+            row.current_shares,
+            row.price,
+            row.alpha,
+            [PastOrder(o.side, o.shares, float(filled.get(o.order_id, 0.0))) for o in orders if o.run_id == run_id],
+        )
+        for run_id, header in headers.items()
+        if (row := rows.get(run_id))
+    ]

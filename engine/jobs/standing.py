@@ -1,0 +1,60 @@
+"""Where a run stands now: what may still be done with it, and what has overtaken it."""
+
+from dataclasses import dataclass
+
+from engine.errors import RefusedError
+from engine.jobs.lifecycle import TRANSITIONS, Staleness, staleness
+from engine.jobs.reports import RunEntry, entry
+from engine.jobs.review import makers
+from engine.store import books, runs
+from engine.store.runs import Header
+from engine.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What a page should offer. The jobs that act check again, under the write lock."""
+
+    run: RunEntry
+    newer: RunEntry | None
+    """The book's newest run, where that is another."""
+    stale: Staleness
+    may_not_approve: frozenset[str]
+    """Under four eyes, those who made or amended the run, without case."""
+
+    @property
+    def can_approve(self) -> bool:
+        return "approved" in TRANSITIONS[self.run.state] and not self.stale.inputs_changed
+
+    @property
+    def can_amend(self) -> bool:
+        return "superseded" in TRANSITIONS[self.run.state] and not self.stale.inputs_changed
+
+    @property
+    def can_reject(self) -> bool:
+        return "rejected" in TRANSITIONS[self.run.state]
+
+    @property
+    def can_export(self) -> bool:
+        first_time = "exported" in TRANSITIONS[self.run.state] and not self.stale.inputs_changed
+        return first_time or self.run.state == "exported"
+
+
+def standing_of(tx: Transaction, run: Header) -> Standing:
+    newest = runs.latest(tx, run.book) or run
+    four_eyes = books.get(tx, run.book).review.four_eyes
+    return Standing(
+        entry(run),
+        entry(newest) if newest.run_id != run.run_id else None,
+        _staleness(tx, run),
+        frozenset(makers(tx, run) if four_eyes else ()),
+    )
+
+
+def _staleness(tx: Transaction, run: Header) -> Staleness:
+    if run.state not in ("proposed", "approved"):
+        return Staleness(None, None)
+    try:
+        return staleness(tx, run)
+    except RefusedError as refusal:
+        return Staleness(f"Run {run.run_id} is out of date, and its inputs can no longer be read: {refusal}", None)

@@ -1,0 +1,93 @@
+"""Numbers and terms as a trader reads them. A figure that does not apply is a dash."""
+
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
+from math import isnan
+from typing import Any
+
+LIMITS = {
+    "max_weight": "Weight cap",
+    "max_position_addv": "Position ADDV cap",
+    "max_trade_addv": "Trade ADDV cap",
+    "restriction": "Restriction",
+    "unwind": "Unwind",
+    "frozen": "Frozen",
+    "amended": "Amended",
+}
+SIDES = {"buy": "Buy", "buy_to_cover": "Buy to cover", "sell": "Sell", "sell_short": "Sell short"}
+
+
+def number(value: float | None, decimals: int = 0, *, signed: bool = False, before: str = "", after: str = "") -> str:
+    """Write a number with a true minus sign. What rounds to 0 has no sign."""
+    if value is None or isnan(value):
+        return "–"
+    rounded = round(value, decimals)
+    sign = "−" if rounded < 0 else "+" if signed and rounded > 0 else ""
+    return f"{sign}{before}{abs(rounded):,.{decimals}f}{after}"
+
+
+def dollars(value: float | None, signed: bool = False) -> str:
+    return number(value, signed=signed, before="$")
+
+
+def price(value: float | None) -> str:
+    return number(value, 4 if value and value < 1 else 2)
+
+
+def shares(value: float | None, signed: bool = False) -> str:
+    """Show a fraction of a share only where there is one."""
+    return number(value, 6, signed=signed).rstrip("0").removesuffix(".")
+
+
+def percent(fraction: float | None, decimals: int = 1) -> str:
+    return number(fraction and 100 * fraction, decimals, after="%")
+
+
+def basis_points(fraction: float | None) -> str:
+    return number(fraction and 1e4 * fraction, 1, signed=True)
+
+
+def moment(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M} UTC"
+
+
+def words(term: str) -> str:
+    return term.replace("_", " ").capitalize()
+
+
+def plain(value: object) -> str:
+    """Write a setting's value, or a detail of an event."""
+    match value:
+        case None | []:
+            return "none"
+        case bool():
+            return "yes" if value else "no"
+        case float():
+            return f"{value:,.12g}"
+        case list():
+            return ", ".join(map(plain, value))
+        case dict():
+            return ", ".join(f"{key} {plain(item)}" for key, item in value.items())
+    return str(value)
+
+
+def details(detail: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield what an event says beside its reason. Hashes are left to `rebalance audit log --json`."""
+    for key, value in detail.items():
+        shown = [file["name"] for file in value] if key == "files" else value
+        if shown and key not in ("reason", "book", "run_id") and not key.endswith(("hash", "sha256")):
+            yield key.replace("_", " "), plain(round(shown, 4) if isinstance(shown, float) else shown)
+
+
+FILTERS: list[Callable[..., object]] = [
+    number,
+    dollars,
+    price,
+    shares,
+    percent,
+    basis_points,
+    moment,
+    words,
+    plain,
+    details,
+]

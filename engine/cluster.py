@@ -69,7 +69,7 @@ def _on_cluster(
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             sent = client.submit(task.itself, pure=False)
         places = {client.submit(_Task.attempt, sent, item, pure=False): place for place, item in enumerate(items)}
-        for future in distributed.as_completed(places):
+        for future in distributed.as_completed(places, loop=client.loop):
             try:
                 yield places[future], future.result()
             except Exception as error:

@@ -79,7 +79,8 @@ def run(
     if dry_run:
         draft = dry_draft(db, request, {})
         orders = draft.orders.assign(order_id=None)[["order_id", *draft.orders.columns]]
-        unstored = {"run_id": None, "state": "dry_run", "steps": (), "names": draft.names, "orders": orders}
+        names = draft.names[[column.name for column in runs.FIGURES]]
+        unstored = {"run_id": None, "state": "dry_run", "steps": (), "names": names, "orders": orders}
         return as_run(draft.fields | unstored)
     return show_run(db, run_once(db, request, who(user), {}))
 

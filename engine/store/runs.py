@@ -19,7 +19,7 @@ from engine.store.seals import canonical, in_utc
 from engine.store.transaction import Transaction, Writer
 
 _LARGEST_ID = 2**63 - 1
-_FIGURES = [column for column in run_names.columns if column.name not in ("run_id", "event_id")]
+FIGURES = [column for column in run_names.columns if column.name not in ("run_id", "event_id")]
 
 
 @dataclass(frozen=True)
@@ -128,12 +128,12 @@ def steps(tx: Transaction, run_id: int) -> list[Step]:
 
 def names(tx: Transaction, run_id: int, *columns: str) -> pd.DataFrame:
     """Return a run's names by symbol: the columns asked for, or all."""
-    wanted = [run_names.c[column] for column in columns] or _FIGURES
+    wanted = [run_names.c[column] for column in columns] or FIGURES
     return tx.frame(sa.select(*wanted).where(run_names.c.run_id == run_id)).sort_values("symbol", ignore_index=True)
 
 
 def name(tx: Transaction, run_id: int, symbol: str) -> dict[str, Any] | None:
-    query = sa.select(*_FIGURES).where(run_names.c.run_id == run_id, run_names.c.symbol == symbol)
+    query = sa.select(*FIGURES).where(run_names.c.run_id == run_id, run_names.c.symbol == symbol)
     row = tx.conn.execute(query).mappings().first() if symbol.isprintable() else None
     return dict(row) if row else None
 

@@ -47,8 +47,10 @@ class Transaction:
         """Return the newest version of each record, in a table whose key ends with the event."""
         key = [column.name for column in table.primary_key][:-1]
         rows = self.frame(sa.select(table).where(self.sees(table), *conditions))
-        rows = rows.sort_values("event_id", kind="stable").drop_duplicates(key, keep="last")
-        return rows.drop(columns="event_id").reset_index(drop=True)
+        written = rows.pop("event_id").to_numpy()
+        if (written == written[:1]).all():
+            return rows
+        return rows.take(written.argsort(kind="stable")).drop_duplicates(key, keep="last", ignore_index=True)
 
 
 class Writer(Transaction):

@@ -1,0 +1,89 @@
+"""Every book at once: in this process, and on a real Dask cluster."""
+
+import logging
+import os
+import signal
+import socket
+
+import pytest
+from distributed import Client, LocalCluster
+
+import engine
+from engine import InputError, RebalanceError, cluster
+from engine.jobs import gather
+from tests.desk import D0, DAYS, Desk, alphas, settings
+
+BOOKS = [f"book{number}" for number in range(6)]
+
+
+def with_books(desk):
+    """Add six books with alphas of their own, and one that has none."""
+    for book, day in zip(BOOKS, DAYS, strict=False):
+        engine.apply_book(desk.db, settings(name=book))
+        desk.load("alphas", alphas(day).assign(date=D0), book=book)
+    engine.apply_book(desk.db, settings(name="bare"))
+    return desk
+
+
+def trades(desk):
+    return sorted(desk.sql("SELECT book, symbol, side, shares FROM audit_orders"))
+
+
+def test_a_refused_book_stops_no_other_and_the_market_is_read_once(sqlite_desk, monkeypatch):
+    desk, reads, read = with_books(sqlite_desk), [], gather._read_market
+    monkeypatch.setattr(gather, "_read_market", lambda *arguments: reads.append(1) or read(*arguments))
+    outcomes = {outcome.book: outcome for outcome in engine.run_all(desk.db, D0)}
+    assert len(reads) == 1
+    assert "no alphas" in outcomes["bare"].error
+    assert {book: outcome.state for book, outcome in outcomes.items()} == {"bare": "refused"} | dict.fromkeys(
+        [*BOOKS, "core"], "proposed"
+    )
+    alone = engine.run(desk.db, "book3", D0, dry_run=True)
+    assert engine.show_run(desk.db, outcomes["book3"].run_id).names.equals(alone.names)
+
+
+def die_on_commit(marker):
+    """Make the first worker that stores a run die before it can say so."""
+    from engine.jobs import run_all
+
+    def run_once(*arguments, store=run_all.run_once):
+        run_id = store(*arguments)
+        try:
+            marker.touch(exist_ok=False)
+        except FileExistsError:
+            return run_id
+        return os.kill(os.getpid(), signal.SIGKILL)
+
+    run_all.run_once = run_once
+
+
+def test_a_killed_worker_stops_no_book_and_stores_none_twice(postgres_server, postgres_desk, tmp_path):
+    desk = with_books(postgres_desk)
+    alone = Desk(postgres_server.create(desk.db))
+    engine.run_all(alone.db, D0)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as dask, Client(dask) as client:
+        client.run(die_on_commit, tmp_path / "killed")
+        outcomes = engine.run_all(desk.db, D0, scheduler=dask.scheduler_address)
+    assert (tmp_path / "killed").exists()
+    assert [outcome.book for outcome in outcomes if outcome.error] == ["bare"]
+    assert sorted(run.book for run in engine.list_runs(desk.db)) == [*BOOKS, "core"]
+    assert trades(desk) == trades(alone)
+    assert engine.verify_trail(desk.db).ok
+
+
+def test_local_workers_keep_the_order_and_a_failure_in_its_place():
+    outcomes = cluster.fan_out(divmod, 7, [2, 0, 3], workers=1)
+    assert (outcomes[0], outcomes[2]) == ((3, 1), (2, 1))
+    assert "ZeroDivisionError" in str(outcomes[1])
+
+
+def test_a_scheduler_that_does_not_answer_gets_a_clear_message(sqlite_desk, monkeypatch):
+    monkeypatch.setattr(cluster, "_PATIENCE", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(RebalanceError, match="No Dask scheduler"):
+            engine.run_all(sqlite_desk.db, D0, scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+    with pytest.raises(InputError, match="not both"):
+        engine.run_all(sqlite_desk.db, D0, scheduler="tcp://127.0.0.1:1", workers=2)
+    assert sqlite_desk.states() == {}

@@ -5,17 +5,13 @@ the columns, and `kinds` checks the values and gives them their meaning.
 """
 
 from engine.files.book import read_book
-from engine.files.orders import ORDER_FORMATS, ORDER_TYPES, OrderLine, write_orders
-from engine.files.reader import KINDS, read
-from engine.files.reading import FileRead, Reading, ReadOptions, Source
+from engine.files.orders import OrderLine, write_orders
+from engine.files.reader import read
+from engine.files.reading import Reading, ReadOptions, Source
 from engine.files.reports import write_table
 from engine.files.symbols import Symbols, respell
 
 __all__ = [
-    "KINDS",
-    "ORDER_FORMATS",
-    "ORDER_TYPES",
-    "FileRead",
     "OrderLine",
     "ReadOptions",
     "Reading",

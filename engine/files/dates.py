@@ -29,10 +29,12 @@ _ZONES = {
 }
 _ZONE = rf"(?: ?(?P<zone>{'|'.join(_ZONES)}|[+-]\d\d(?::?\d\d)?))?"
 _CLOCK = r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?(?: ?(?P<half>[ap])\.?m\.?)?"
+_BARE_CLOCK = r"(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)(?P<half>)"
 _WITH_TIME = [
     re.compile(rf"(?P<day>.+?)(?:,? at |, ?|[ t;-]){_CLOCK}{_ZONE}"),
     re.compile(rf"{_CLOCK}{_ZONE},? (?P<day>.+)"),
-    re.compile(rf"(?P<day>.{{8,11}}?)(?:, ?|[ t;])(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)(?P<half>){_ZONE}"),
+    re.compile(rf"(?P<day>.{{8,11}}?)(?:, ?|[ t;]){_BARE_CLOCK}{_ZONE}"),
+    re.compile(rf"(?P<day>\d{{8}}){_BARE_CLOCK}{_ZONE}"),
 ]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _DAY, _YEAR, _NAME = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<y>\d{4}|\d\d)", r"(?P<m>[a-z]{3,9})\.?"
@@ -44,7 +46,8 @@ _SPELLINGS = [
     re.compile(rf"{_NAME}[-/ ]{_DAY}(?:, ?|[-/ ]){_YEAR}"),
 ]
 _EITHER_ORDER = re.compile(rf"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark){_YEAR}")
-_SERIAL = re.compile(r"([2-6]\d{4})(?:[.,]0*)?")  # a spreadsheet's count of days: 1954 to 2091
+_SPACED = re.compile(r"^(\d{1,4})\. (\d\d?)\. (\d{1,4})\.?")  # 18. 12. 2026
+_SERIAL = re.compile(r"([2-6]\d{4})(?:[.,](\d*))?")  # a spreadsheet's count of days: 1954 to 2091
 _SERIAL_ZERO = date(1899, 12, 30)
 _YEARS = range(1900, 2200)
 _NOT_A_DATE = "which is not a date. Write it as 2026-12-18."
@@ -78,18 +81,21 @@ def readings(text: str) -> Readings:
         raise CellError(_NOT_A_DATE)
     text = _WEEKDAY.sub("", " ".join(text.lower().split()))
     text = text.rpartition(" as of ")[2]  # booked on one day, as of another: the latter is when it happened
-    clock = None
+    text, clock = _SPACED.sub(r"\1.\2.\3", text), None
     if timed := next(filter(None, (pattern.fullmatch(text) for pattern in _WITH_TIME)), None):
         text, clock = timed["day"], _clock(timed)
     year_in_doubt = False
     if parts := _EITHER_ORDER.fullmatch(text):
         dmy, mdy = _day(parts["y"], parts["b"], parts["a"]), _day(parts["y"], parts["a"], parts["b"])
-        year_in_doubt = parts["mark"] == "-" and len(parts["y"]) == len(parts["a"]) == 2
+        if parts["mark"] == "-" and len(parts["y"]) == len(parts["a"]) == 2:
+            year_in_doubt = _day(parts["a"], parts["b"], parts["y"]) is not None
     elif parts := next(filter(None, (pattern.fullmatch(text) for pattern in _SPELLINGS)), None):
         dmy = mdy = _day(parts["y"], parts["m"], parts["d"])
+    elif parts := _SERIAL.fullmatch(text):
+        dmy = mdy = _SERIAL_ZERO + timedelta(days=int(parts[1]))
+        clock = clock or _part_of_day(float(f"0.{parts[2] or 0}"))
     else:
-        serial = _SERIAL.fullmatch(text)
-        dmy = mdy = _SERIAL_ZERO + timedelta(days=int(serial[1])) if serial else None
+        dmy = mdy = None
     if not dmy and not mdy:
         raise CellError(_NOT_A_DATE)
     return Readings(Moment(dmy, clock) if dmy else None, Moment(mdy, clock) if mdy else None, year_in_doubt)
@@ -114,6 +120,11 @@ def _clock(parts: re.Match[str]) -> time:
         return time(hour, int(parts["minute"]), int(parts["second"] or 0), tzinfo=_zone(parts["zone"]))
     except ValueError:
         raise CellError("whose time of day does not exist. Correct it.") from None
+
+
+def _part_of_day(fraction: float) -> time:
+    minutes, seconds = divmod(min(round(fraction * 86_400), 86_399), 60)
+    return time(*divmod(minutes, 60), seconds)
 
 
 def _zone(text: str | None) -> tzinfo | None:

@@ -26,12 +26,14 @@ _OPTION = (
 )
 _CASH = r"cash (&|and) .*|cash balance|\$cash|usd cash|cash[ _:]usd|us dollars?|.*\*\*"
 _TYPE_LABELS = keys("type|class|category|kind|instrument|product")
+_PORTFOLIO_LABELS = keys("portfolio|portfolio name|portfolio id|book|book name")
 _US_CALENDARS = ("XNYS", "XNAS", "XASE", "ARCX", "BATS", "NYSE", "NASDAQ")
 
 
 def pick_account(table: Table) -> None:
     """Keep the rows of the account that --account names. Without it, the file must have only one."""
     wanted = table.options.account
+    _heed_portfolios(table)
     accounts = sorted({text for text in table.distinct("account")[0] if text})
     if wanted is None or not accounts:
         if len(accounts) > 1:
@@ -54,6 +56,17 @@ def pick_account(table: Table) -> None:
         )
     table.forbid(table.matches("account", ""), "account", "so the row may belong to any account. Fill it in.")
     table.skip(table.test("account", lambda account: account != found[0]), "other accounts", named_by="account")
+
+
+def _heed_portfolios(table: Table) -> None:
+    """Portfolios may be parts of one book, or several books. They are loaded together unless --account picks one."""
+    name = next((name for name in table.others if key(table.labels[name]) in _PORTFOLIO_LABELS), None)
+    if name is None or "account" in table or len(found := sorted(set(table.distinct(name)[0]) - {""})) < 2:
+        return
+    if table.options.account is None:
+        table.warn(f"every {table.labels[name]} was read ({some(map(quoted, found))}). --account picks one.")
+    else:
+        table.adopt(name, "account")
 
 
 def several_accounts(subject: str, accounts: list[str]) -> InputError:
@@ -98,8 +111,7 @@ def _adopt_type_column(table: Table) -> None:
             continue
         values = {key(value) for value in table.distinct(name)[0]}
         if any(value in _SHARES or _not_shares(value) for value in values - {"cash"}):
-            table.labels["asset_class"] = table.labels[name]
-            table.put("asset_class", table.text(name).tolist())
+            table.adopt(name, "asset_class")
         elif table.layout.is_plain and "margin" not in values:
             cause = 'which may be money or a type of account. Call the column "asset class" or "account type".'
             table.forbid(table.matches(name, "cash"), name, cause)

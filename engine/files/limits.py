@@ -19,7 +19,7 @@ SYMBOL_CHARACTERS = 32
 ID_CHARACTERS = 128
 TEXT_CHARACTERS = 500
 NUMBER_SIZE = 1e30
-SHARES = 1e12
+SPLIT = 10_000  # new shares per old
 
 
 def check(name: str, size: int, limit: int, unit: str) -> None:

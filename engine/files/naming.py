@@ -8,7 +8,7 @@ from engine.files import words
 from engine.files.table import CellError, Table, quoted
 
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|parquet|pq|xls[xm]?|gz|zip))+$", re.IGNORECASE)
-_STOOQ = re.compile(r"([a-z][a-z_-]{0,9})(\.us|_us_d)")
+_STOOQ = re.compile(r"([a-z]{1,5}(?:[_-][a-z]{0,2}){0,3})(\.us|_us_d)")
 _TICKER = re.compile(r"[A-Z]{1,5}([. -][A-Z])?")
 _ANY_TICKER = re.compile(r"[A-Za-z0-9&]{1,12}([. -][A-Za-z]{1,3})?")
 _NO_TICKER = re.compile(r"prices?|quotes|data|bars|daily|history|table|export|download|(19|20)\d\d(\d\d){0,2}")

@@ -16,11 +16,13 @@ from engine.files import limits
 from engine.files.containers.sheet import TEXT, Column, end_to_end
 from engine.files.reading import Floats, Mask
 from engine.files.table import Table, quoted
+from engine.portfolio.arrays import MOST_SHARES
 
 T = TypeVar("T")
 
 BLANKS = ("", "-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none")
 _SPACES = " \u00a0\u202f\u2009"
+_MINUSES = "−–-"
 _CURRENCIES = "$€£¥₹"
 _BATCH = 2_000_000  # cells parsed at once, so that 100,000 short columns cost no more than a few long ones
 _SAMPLE = 2_000
@@ -31,10 +33,11 @@ def _grammar(mark: str) -> str:
     lakhs = rf"[1-9]\d?({group}\d\d)+{group}\d{{3}}"
     whole = rf"(\d+|[1-9]\d{{0,2}}(({group}\d{{3}})+|([{_SPACES}'’]\d{{3}})+)|{lakhs})"
     number = rf"({whole}({point}\d*)?|{point}\d+)([eE][+-]?\d+)?"
-    gap, sign, currency = f"[{_SPACES}]*", "[-+−]", f"[{_CURRENCIES}]"
+    gap, sign, currency = f"[{_SPACES}]*", f"[+{_MINUSES}]", f"[{_CURRENCIES}]"
     amount = rf"({currency}{gap}{number}|{number}({gap}({currency}|%))?)"
     bracketed = rf"\({gap}{amount}{gap}\)|{currency}{gap}\({gap}{number}{gap}\)"
-    return rf"^({sign}?{amount}|{currency}{gap}{sign}{number}|{amount}-|{bracketed})$"
+    signed = rf"({sign}?{amount}|{currency}{gap}{sign}{number}|{amount}-|{bracketed})"
+    return rf"""^('?{signed}|="{signed}")$"""  # the two ways to make a spreadsheet keep a cell as text
 
 
 _GRAMMAR = {mark: _grammar(mark) for mark in ".,"}
@@ -78,7 +81,7 @@ def require(table: Table, name: str, values: Floats) -> Floats:
 
 
 def share_counts(table: Table, shares: Floats) -> Floats:
-    table.forbid(np.abs(shares) > limits.SHARES, "shares", "which is more than any company has. Correct the value.")
+    table.forbid(np.abs(shares) >= MOST_SHARES, "shares", "which is more than any company has. Correct the value.")
     return require(table, "shares", shares)
 
 
@@ -184,10 +187,7 @@ def _parse(table: Table, names: list[str], mark: _Mark, percent: bool) -> Floats
             table.refuse(row, names[column], cause)
 
     if cells.null_count:
-        forbid(
-            cells.is_null().to_numpy(),
-            "as the row has fewer cells than the header. Is it cut short?",
-        )
+        forbid(cells.is_null().to_numpy(), "as the row has fewer cells than the header. Is it cut short?")
     if (values := _bare(cells, mark.sign)) is not None:
         return values
     cells = _filled(cells)
@@ -217,7 +217,7 @@ def _bare(cells: Column, mark: str) -> Floats | None:
 
 
 def _decorated(cells: Column, mark: str, percentages: Mask) -> Floats:
-    digits = pc.utf8_trim(cells, f"-+−()%{_CURRENCIES}{_SPACES}")
+    digits = pc.utf8_trim(cells, f"+()%'=\"{_MINUSES}{_CURRENCIES}{_SPACES}")
     digits = pc.replace_substring(digits, _OTHER[mark], "")
     if _test(digits, f"[{_SPACES}'’]").any():
         digits = pc.replace_substring_regex(digits, f"[{_SPACES}'’]", "")
@@ -228,4 +228,4 @@ def _decorated(cells: Column, mark: str, percentages: Mask) -> Floats:
         moved = pc.binary_join_element_wise(digits.filter(movable), "-2", "e")
         values = np.where(percentages, values / 100, values)
         values[movable] = moved.cast(pa.float64()).to_numpy()
-    return np.where(_test(cells, r"^\D*[-−(]|-$"), -values, values)
+    return np.where(_test(cells, rf'^\D*[({_MINUSES}]|-"?$'), -values, values)

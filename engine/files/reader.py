@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError, count, some
-from engine.files import containers, kinds, limits
+from engine.files import containers, limits
 from engine.files.containers import disk
 from engine.files.instruments import pick_account, several_accounts
-from engine.files.kinds.dating import list_date
+from engine.files.kinds import KINDS
+from engine.files.kinds.dating import empty_list_date
 from engine.files.layouts.extract import extract
 from engine.files.layouts.recognise import recognise
 from engine.files.naming import name_symbol
 from engine.files.reading import FileRead, Indices, Reading, ReadOptions, Source
 
-KINDS = tuple(kinds.KINDS)
 _NO_OPTIONS = ReadOptions()
 
 
@@ -56,7 +56,7 @@ def read(kind: str, sources: Source | Sequence[Source], options: ReadOptions = _
         file_of=np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts]),
         line_of=np.concatenate([part.lines for part in parts]),
     )
-    return kinds.KINDS[kind].settle(reading)
+    return KINDS[kind].settle(reading)
 
 
 def _gather(
@@ -94,9 +94,7 @@ def _read_one(kind: str, name: str, source: disk.File | pd.DataFrame, options: R
         document = containers.open_file(source, options)
         several = several or source.in_folder
     table = extract(recognise(kind, document.sheets), options)
-    layout, meaning = table.layout, kinds.KINDS[kind]
-    if kind == "prices":
-        name_symbol(table, several)
+    layout, meaning = table.layout, KINDS[kind]
     if kind in ("positions", "fills"):
         pick_account(table)
     for rule in layout.skip:
@@ -104,9 +102,12 @@ def _read_one(kind: str, name: str, source: disk.File | pd.DataFrame, options: R
             table.skip(table.matches(rule.field, rule.pattern), rule.what)
     if layout.prepare:
         layout.prepare(table)
+    if kind == "prices":
+        name_symbol(table, several)
     rows = meaning.rows(table)
     if rows.empty and not meaning.is_list:
         table.warn(f"it has no {kind}.")
+    empty_on = empty_list_date(table) if rows.empty and meaning.is_list else None
     return _Part(
         file=FileRead(name, layout.name, document.sha256, len(rows), table.sheet.unit),
         rows=rows,
@@ -114,12 +115,12 @@ def _read_one(kind: str, name: str, source: disk.File | pd.DataFrame, options: R
         columns=frozenset(column for column in rows.columns if column in table or column not in layout.fields),
         warnings=[*document.warnings, *table.warnings],
         accounts=table.accounts,
-        empty_on=list_date(table) if meaning.is_list and rows.empty else None,
+        empty_on=empty_on,
     )
 
 
 def _check_together(kind: str, parts: list[_Part]) -> None:
-    meaning, first = kinds.KINDS[kind], parts[0]
+    meaning, first = KINDS[kind], parts[0]
     if not meaning.may_be_empty and all(part.rows.empty for part in parts):
         raise InputError(
             f"{some(part.file.name for part in parts)}: there are no rows of {kind} under the header. Export it again."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from types import MappingProxyType
 
 import numpy as np
@@ -10,15 +11,19 @@ import pandas as pd
 
 from engine.errors import InputError, count, some
 from engine.files.kinds import KINDS
-from engine.files.kinds.actions import CANCEL
 from engine.files.reading import Reading
 from engine.files.table import quoted
+from engine.portfolio.actions import CANCEL
 
 _SEPARATOR = re.compile(r"(?<=\w)[ ./-]+(?=\w)")
 
 
 def _folded(spelling: str) -> str:
     return _SEPARATOR.sub(".", spelling.strip().upper())
+
+
+def _bare(spelling: str) -> str:
+    return _folded(spelling).replace(".", "")
 
 
 class Symbols:
@@ -48,8 +53,14 @@ class Symbols:
 
     def near(self, spelling: str) -> list[str]:
         """Return the symbols that differ only by having a separator, or lacking one. None is assumed."""
-        bare = _folded(spelling).replace(".", "")
-        return sorted({s for folded, alike in self._alike.items() if folded.replace(".", "") == bare for s in alike})
+        return sorted(self._near.get(_bare(spelling), ()))
+
+    @cached_property
+    def _near(self) -> dict[str, set[str]]:
+        near: dict[str, set[str]] = {}
+        for folded, symbols in self._alike.items():
+            near.setdefault(folded.replace(".", ""), set()).update(symbols)
+        return near
 
 
 def respell(reading: Reading, symbols: Symbols, *, must_know: bool) -> Reading:
@@ -71,6 +82,8 @@ def respell(reading: Reading, symbols: Symbols, *, must_know: bool) -> Reading:
         raise InputError(f"{where(stored.index(None))}: {_unknown(unknown, symbols)}")
 
     chosen, warnings = _choose(spellings, stored, symbols, declared=reading.kind == "securities")
+    if reading.kind == "prices":  # nothing else notices that a price file has brought in a new security
+        warnings += _near_misses([new for new, symbol in zip(chosen, stored, strict=True) if symbol is None], symbols)
     reading = replace(reading, warnings=(*reading.warnings, *warnings))
     if chosen != spellings:
         reading = replace(reading, rows=reading.rows.assign(symbol=pd.array(chosen, dtype="str").take(codes)))
@@ -82,9 +95,9 @@ def respell(reading: Reading, symbols: Symbols, *, must_know: bool) -> Reading:
 def _choose(
     spellings: list[str], stored: list[str | None], symbols: Symbols, declared: bool
 ) -> tuple[list[str], list[str]]:
-    """Give new spellings of one security the first of them. A securities file that lists both means two."""
+    """Give new spellings of one security the first that is in capitals. A securities file that lists both means two."""
     alike: dict[str, list[str]] = {}
-    for spelling in spellings:
+    for spelling in sorted(spellings, key=lambda each: each != each.upper()):
         alike.setdefault(_folded(spelling), []).append(spelling)
     chosen, warnings = [], []
     for spelling, symbol in zip(spellings, stored, strict=True):
@@ -96,6 +109,18 @@ def _choose(
             warnings.append(f"{' and '.join(group)} were read as one security, {first}.")
         chosen.append(symbol or first)
     return chosen, list(dict.fromkeys(warnings))
+
+
+def _near_misses(new: list[str], symbols: Symbols) -> list[str]:
+    """Warn of new symbols that a separator or a full stop alone keeps from being another: BRKB beside BRK.B."""
+    first: dict[str, str] = {}
+    pairs = []
+    for symbol in dict.fromkeys(new):
+        other = next(iter(symbols.near(symbol)), None) or first.setdefault(_bare(symbol), symbol)
+        if other != symbol:
+            pairs.append(f"{symbol} (not {other})")
+    remedy = "If two are one, spell them alike, or give one an alias in the securities file."
+    return [f"Read as securities of their own: {some(pairs)}. {remedy}"] if pairs else []
 
 
 def _respell_new_names(reading: Reading, symbols: Symbols) -> Reading:

@@ -56,6 +56,10 @@ class Table:
         self.labels.setdefault(name, name)
         self._encoded.pop(name, None)
 
+    def adopt(self, other: str, name: str) -> None:
+        """Let a column that the layout does not know serve as one of its fields."""
+        self.columns[name], self.labels[name] = self.columns[other], self.labels[other]
+
     def distinct(self, name: str) -> tuple[list[str], Indices]:
         """Return a column's different values as trimmed text, and which of them each row has.
 

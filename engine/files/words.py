@@ -1,8 +1,9 @@
 """Symbols, ids, names and keywords: what is taken as text, and how text is kept from becoming a formula."""
 
 import re
+import string
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from engine.files import limits
 from engine.files.layouts.layout import key
@@ -13,6 +14,8 @@ _EXCEL_TEXT = re.compile(r'="([^"]*)"')  # how exports keep a leading zero from 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)", re.IGNORECASE)
 _ROUNDED_ID = re.compile(r"\d([.,]\d+)?E\+\d+", re.IGNORECASE)
 _INVISIBLE = " \u200b\u200e\u200f\u2060\ufeff"
+_FULL_WIDTH = {ord(char) + 0xFEE0: char for char in string.ascii_letters + string.digits + "./"}
+_LOOK_ALIKES = {**_FULL_WIDTH, 0xA0: " "}
 _ABSENT = ("-", "--", "n/a", "#n/a")
 
 
@@ -22,14 +25,14 @@ def defuse(text: str) -> str:
 
 
 def _clean(text: str, most: int) -> str:
-    if text.startswith("'") and _FORMULA.match(text):
+    if text.startswith("'") and (_FORMULA.match(text) or text[1:].isdecimal()):
         text = text[1:]
     elif wrapped := _EXCEL_TEXT.fullmatch(text):
         text = wrapped[1]
     if len(text) > most:
         raise CellError(f"which is longer than {most} characters. Check the column.")
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip(_INVISIBLE)
+        text = unicodedata.normalize("NFC", text).translate(_LOOK_ALIKES).strip(_INVISIBLE)
     if not text.isprintable() and any(unicodedata.category(char) == "Cc" for char in text):
         raise CellError("which has a control character in it. Remove it.")
     return text
@@ -48,9 +51,11 @@ def identifier(text: str, most: int = limits.ID_CHARACTERS) -> str:
 
 
 def symbol(text: str) -> str:
-    if name := identifier(text, limits.SYMBOL_CHARACTERS):
-        return name
-    raise CellError("but a symbol is needed. Fill it in. (pandas reads the symbol NA as missing, unless told not to.)")
+    if not (name := identifier(text, limits.SYMBOL_CHARACTERS)):
+        raise CellError("but a symbol is needed. Fill it in. (By default, pandas reads the symbol NA as missing.)")
+    if name.startswith("#"):
+        raise CellError("which looks like a comment. Remove the row, or the #.")
+    return name
 
 
 def stream(text: str) -> str:
@@ -63,6 +68,14 @@ def label(text: str) -> str:
     """Read a name or a classification, on one line. It may be absent."""
     text = _clean(" ".join(text.split()), limits.TEXT_CHARACTERS)
     return "" if text.lower() in _ABSENT else text
+
+
+def look_alikes(names: Iterable[str]) -> list[list[str]]:
+    """Group the names that differ only in letter case, in the shape of an apostrophe or by a last full stop."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(name.casefold().replace("’", "'").removesuffix("."), []).append(name)
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def keyword(meanings: Mapping[str, str]) -> Callable[[str], str]:

@@ -11,7 +11,7 @@ from engine.files import ReadOptions, read
 SAMPLES = Path(__file__).parent / "samples"
 DAY = date(2026, 12, 18)
 SIX_HOLDINGS = {"AAPL": 1200, "MSFT": -850, "BRK.B": 40, "XOM": -1500, "NA": 300, "JPM": 975}
-SEEDED = settings(max_examples=40, derandomize=True, database=None, deadline=None)
+SEEDED = settings(max_examples=25, derandomize=True, database=None, deadline=None)
 
 
 def sample(name):

@@ -45,6 +45,16 @@ def test_what_is_not_a_date_is_refused(text):
         alphas_from("date", [text])
 
 
+@pytest.mark.parametrize("text", ["18. 12. 2026", "2026. 12. 18.", "20261218153000", "46374.6875", "12-18-26"])
+def test_rarer_spellings_are_dates_too(text):
+    assert days(alphas_from("date", [text])) == [DAY]
+
+
+def test_a_serial_numbers_fraction_is_the_time_of_day(load):
+    six_in_the_morning = "46377.25"  # on the Monday after
+    assert days(load("positions", f"date,symbol,shares\n{six_in_the_morning},A,1\n")) == [DAY]
+
+
 def test_a_two_digit_year_that_may_come_first_is_refused():
     with pytest.raises(InputError, match="year may be first or last"):
         alphas_from("date", ["26-12-18"])
@@ -94,6 +104,34 @@ def test_a_time_in_the_date_column_is_a_stamp_too(load):
 def test_as_of_may_not_contradict_a_lists_own_date(load, refusal, content):
     assert days(load("positions", content, as_of=DAY)) == [DAY]
     assert "as of 2026-12-18, but --as-of is 2026-12-17" in refusal("positions", content, as_of=date(2026, 12, 17))
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Alphas as of 2026-12-18",
+        "As at 18 Dec 2026 (close)",
+        "As of close of business 20261218",
+        "Business date:,46374",
+    ],
+)
+def test_a_title_dates_a_file_of_any_kind(load, refusal, title):
+    content = f"{title}\nsymbol,alpha\nA,1\n"
+    assert days(load("alphas", content)) == [DAY]
+    assert "but --as-of is 2026-12-21" in refusal("alphas", content, as_of=date(2026, 12, 21))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Run on Dec 18, 2026\nsymbol,alpha\nA,1\n",
+        "symbol,alpha\nA,1\n\nSaved on 18-Dec-2026\n",
+        "signal_time,symbol,alpha\n2026-12-18 17:00,A,1\n",
+    ],
+)
+def test_an_unread_date_that_is_not_as_of_is_pointed_out(load, content):
+    assert "right day's file" in said(load("alphas", content, as_of=date(2026, 12, 21)))
+    assert "right day's file" not in said(load("alphas", content, as_of=DAY))
 
 
 def test_as_of_never_redates_a_history(load):

@@ -89,6 +89,14 @@ def test_an_impossible_fill_is_refused(refusal, rows, cause):
     assert cause in refusal("fills", PLAIN + rows)
 
 
+def test_a_list_of_orders_does_not_pass_for_fills(load, refusal):
+    blotter = "symbol,side,qty,filled,price,status\nA,buy,5,2,10,{}\n"
+    assert listed(load("fills", blotter.format("Partly filled"), as_of=DAY), "shares") == [(2,)]
+    assert "may not be a fill" in refusal("fills", blotter.format("Rejected"), as_of=DAY)
+    orders = "order_id,symbol,side,shares,price,order_type,as_of,trade_date\nR1,A,buy,5,10,market,20261217,20261218\n"
+    assert "the columns of an order file" in said(load("fills", orders))
+
+
 def test_a_misspelt_optional_column_is_pointed_out(load):
     reading = load("fills", "symbol,side,shares,price,replace\nA,buy,1,1,E1\n", as_of=DAY)
     assert '"replace" was not read. If it is replaces' in said(reading)

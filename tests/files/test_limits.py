@@ -22,8 +22,9 @@ def test_a_file_over_the_limit_is_refused_unread(tmp_path):
         read("prices", tmp_path)
 
 
-def test_a_small_gzip_of_gigabytes_is_refused(refusal):
-    assert "unpacks to over 200 times its size" in refusal("prices", gzip.compress(bytes(2**22)) * 1000)
+def test_a_gzip_that_is_small_until_unpacked_is_refused(refusal, monkeypatch):
+    monkeypatch.setattr(limits, "SMALL_BYTES", 2**20)
+    assert "unpacks to over 200 times its size" in refusal("prices", gzip.compress(bytes(2**22)))
 
 
 def test_a_zip_or_a_workbook_is_judged_by_its_unpacked_size(refusal, monkeypatch):

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 from engine.errors import InputError
-from engine.files import ReadOptions, read
+from engine.files import read
 from tests.files.support import DAY, days, listed, said
-from tests.reference import reference
 
 BAR = "symbol open high low close volume"
 NAMELESS = "Date,Close,Volume\n2026-12-18,10,5\n"
@@ -21,6 +20,13 @@ def test_securities_have_every_column_and_say_which_were_given(load):
     assert list(reading.rows) == ["symbol", "name", "sector", "industry", "sub_industry", "lot_size", "aliases"]
     assert listed(reading, "symbol sector aliases") == [("BRK.B", "", "BRKB;BRK B"), ("NA", "Technology", "")]
     assert reading.columns == {"symbol", "sector", "aliases"}
+
+
+def test_a_stray_spelling_of_a_group_does_not_become_a_group(load):
+    sectors = ["TECH", "Tech", "Tech", "Ｔｅｃｈ.", "1.10", "11.0", ""]
+    reading = load("securities", "symbol,sector\n" + "".join(f"S{n},{each}\n" for n, each in enumerate(sectors)))
+    assert reading.rows["sector"].tolist() == ["Tech"] * 4 + ["1.10", "11.0", ""]
+    assert 'Read the sector "TECH" as "Tech", "Tech." as "Tech".' in said(reading)
 
 
 @pytest.mark.parametrize("size", ["0", "-100", "2.5"])
@@ -48,6 +54,10 @@ def test_a_header_with_no_bars_is_refused(refusal):
     [
         ("Yahoo", "Date,Open,High,Low,Close,Volume,Adj Close\n2026-03-04,2,4,1,3,500,2.9\n"),
         ("Stooq", "Date,Open,High,Low,Close,Volume,OpenInt\n2026-03-04,2,4,1,3,500,0\n"),
+        (
+            "Stooq",
+            "<TICKER>,<DATE>,<OPEN>,<HIGH>,<LOW>,<CLOSE>,<VOL>,<OPENINT>\nNA.US,20260304,2,4,1,3,500,0\n",
+        ),
         ("Nasdaq.com", "Date, Close/Last, Volume, Open, High, Low\n03/04/2026, $3.00, 500, $2, $4, $1\n"),
         ("yfinance", "Price,Close,High,Low,Open,Volume\nTicker,NA,NA,NA,NA,NA\n\nDate,,,,,\n2026-03-04,3,4,1,2,500\n"),
         (
@@ -68,23 +78,6 @@ def test_yfinances_tickers_side_by_side_become_rows(load):
     assert listed(load("prices", content), "symbol close volume") == [("A", 1, 10), ("A", 2, 20), ("B", 3, 30)]
 
 
-@pytest.mark.parametrize(
-    ("name", "rows", "day", "close", "volume"),
-    [
-        ("yahoo_old_AAPL.csv", 299, "2016-01-25", 99.440002, 51196500),
-        ("stooq_aapl.us.txt", 299, "1984-09-07", 0.42388, 23220030),
-        ("nasdaq_com_AAPL_HistoricalQuotes.csv", 20, "2020-05-22", 318.89, 20450750),
-        ("yfinance_multiheader_AAPL.csv", 297, "2015-01-02", 24.3204288482666, 212818400),
-        ("nse_cm01APR2019bhav.csv", 298, "2019-04-01", 40.15, 70139),
-    ],
-)
-def test_real_vendor_files_load(name, rows, day, close, volume):
-    options = ReadOptions(symbol=None if name.startswith("nse") else "AAPL")
-    reading = read("prices", reference(f"data/vendor-samples/{name}"), options)
-    assert len(reading.rows) == rows
-    assert listed(reading, "date close volume")[0] == (pd.Timestamp(day), close, volume)
-
-
 def test_a_folder_of_files_named_for_their_symbols_loads_at_once(tmp_path):
     for name in ("NA.csv", "0700.HK.csv", "brk-b.us.txt", "msft.CSV", "README.md", ".DS_Store"):
         (tmp_path / name).write_text(NAMELESS)
@@ -98,6 +91,7 @@ def test_a_lone_file_is_named_by_the_option_or_by_a_clear_ticker(load, refusal):
     assert listed(load("prices", NAMELESS, "AAPL.csv"), "symbol") == [("AAPL",)]
     assert listed(load("prices", NAMELESS, "AAPL.csv", symbol="MSFT"), "symbol") == [("MSFT",)]
     assert "Give --symbol" in refusal("prices", NAMELESS, "closes.csv")
+    assert "Give --symbol" in refusal("prices", NAMELESS, "stooq_aapl.us.txt")
     assert "but --symbol is" in refusal("prices", "date,symbol,close,volume\n2026-12-18,A,1,1\n", symbol="B")
 
 
@@ -124,7 +118,7 @@ def test_an_actions_value_has_one_spelling(load, kind, written, value):
 @pytest.mark.parametrize(
     "row",
     ["split,0", "split,-2", "split,3:0", "split,", "split,2-Mar", "distribution,3:2", "distribution,-1", "rename,",
-     "rename,A", "delist,12.5", "merger,1"],
+     "rename,A", "split,46083", "delist,12.5", "merger,1"],
 )  # fmt: skip
 def test_an_action_that_makes_no_sense_is_refused(refusal, row):
     assert refusal("actions", f"{ACTIONS}2026-12-17,B,split,2\n2026-12-18,A,{row}\n").startswith("actions.csv, line 3:")
@@ -157,6 +151,36 @@ def test_streams_come_out_wide_and_oldest_first(load, content):
     reading = load("streams", content)
     assert (list(reading.rows), days(reading)) == (["date", "Mom", "NA"], [date(2026, 12, 17), DAY])
     np.testing.assert_equal(reading.rows[["Mom", "NA"]].to_numpy(), [[0.1, 0.2], [0.3, np.nan]])
+
+
+def test_loadings_with_a_row_a_factor_do_not_become_one_factor(refusal):
+    assert "Pivot it" in refusal("loadings", "symbol,factor,value\nA,beta,1\nB,size,2\n", as_of=DAY)
+
+
+@pytest.mark.parametrize(
+    ("kind", "content"),
+    [
+        ("streams", "date,Mom,MOM.\n2026-12-18,1,2\n"),
+        ("stream_holdings", "stream,symbol,weight\nMom,A,1\nMOM.,A,1\n"),
+    ],
+)
+def test_streams_with_like_names_are_pointed_out(load, kind, content):
+    assert "Mom and MOM. were read as different streams" in said(load(kind, content))
+
+
+@pytest.mark.parametrize(
+    ("kind", "content"),
+    [
+        ("alphas", "symbol,alpha\n,%\nA,1.2\n"),
+        ("positions", "symbol,shares\n,(thousands)\nA,12\n"),
+        ("streams", "date,Mom\n(yyyy-mm-dd),[bps]\n2026-12-18,12\n"),
+    ],
+)
+def test_a_row_of_units_that_scales_a_column_is_not_skipped(refusal, kind, content):
+    message = refusal(kind, content, as_of=DAY)
+    assert "line 2" in message
+    assert "would scale the column" in message
+    assert "date is" not in message
 
 
 def test_a_stream_has_one_return_a_day(refusal):

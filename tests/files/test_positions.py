@@ -44,10 +44,15 @@ def test_an_empty_list_needs_a_date(load, refusal, kind, header):
     assert (len(reading.rows), reading.as_of) == (0, DAY)
 
 
-def test_a_statement_of_cash_alone_is_an_empty_list_on_its_own_date(load):
+@pytest.mark.parametrize("last_rows", [slice(0), slice(-2, None)], ids=["cut short", "cash alone"])
+def test_a_statement_with_no_shares_flattens_the_book_only_with_as_of(load, refusal, last_rows):
     lines = sample("positions/schwab_positions.csv").splitlines()
-    reading = load("positions", "\n".join(lines[:3] + lines[-2:]))
+    content = "\n".join(lines[:3] + lines[last_rows])
+    assert "lists no positions" in refusal("positions", content)
+    assert "but --as-of is 2026-12-17" in refusal("positions", content, as_of=date(2026, 12, 17))
+    reading = load("positions", content, as_of=DAY)
     assert (len(reading.rows), reading.as_of) == (0, DAY)
+    assert "the book has no positions on 2026-12-18" in said(reading)
 
 
 def test_a_repeated_row_counts_once_and_a_different_one_is_refused(load, refusal):
@@ -61,6 +66,33 @@ def test_a_repeated_row_counts_once_and_a_different_one_is_refused(load, refusal
 def test_a_side_may_not_contradict_a_sign_or_be_left_out(refusal):
     assert "says that it is long" in refusal("positions", "symbol,side,shares\nA,Long,-5\n", as_of=DAY)
     assert "may be long or short" in refusal("positions", "symbol,side,shares\nA,Short,5\nB,,5\n", as_of=DAY)
+
+
+@pytest.mark.parametrize(
+    ("column", "long", "short"), [("Is Short", "FALSE", "TRUE"), ("Short?", "", "Y"), ("L/S Ind", "L", "S")]
+)
+def test_a_flag_makes_unsigned_shares_short(load, column, long, short):
+    content = f"symbol,shares,{column}\nA,5,{long}\nB,7,{short}\n"
+    assert held(load("positions", content, as_of=DAY)) == {"A": 5, "B": -7}
+
+
+def test_shorts_that_are_listed_apart_are_not_read_as_longs_or_dropped(load, refusal):
+    assert 'line 3: Short Qty is "7"' in refusal("positions", "symbol,qty,Short Qty\nA,5,0\nB,0,7\n", as_of=DAY)
+    assert 'headed "Short positions"' in refusal("positions", "Short positions\nsymbol,qty\nB,7\n", as_of=DAY)
+    assert held(load("positions", "Short positions\nsymbol,qty\nB,-7\n", as_of=DAY)) == {"B": -7}
+    assert held(load("positions", "Short positions and longs\nsymbol,qty\nB,7\n", as_of=DAY)) == {"B": 7}
+
+
+def test_several_portfolios_are_pointed_out_and_one_can_be_picked(load):
+    content = "Portfolio,symbol,shares\ncore,A,5\nhedge,B,-7\n"
+    assert 'every Portfolio was read ("core", "hedge")' in said(load("positions", content, as_of=DAY))
+    assert held(load("positions", content, as_of=DAY, account="hedge")) == {"B": -7}
+
+
+def test_a_retail_accounts_mutual_funds_are_skipped_and_counted(load):
+    reading = load("positions", sample("positions/fidelity_positions.csv").replace(",JPM,", ",FXAIX,"))
+    assert list(held(reading)) == ["AAPL", "MSFT", "BRKB", "XOM", "NA"]
+    assert "2 rows of cash and mutual funds (SPAXX**, FXAIX)" in said(reading)
 
 
 def test_a_short_that_has_both_a_side_and_a_sign_stays_short(load):

@@ -13,11 +13,12 @@ def test_a_symbol_stays_the_text_that_it_is(load, symbol):
     assert held(load("positions", f"symbol,shares\n {symbol} ,5\n", as_of=DAY)) == {symbol: 5}
 
 
-def test_excels_wrapper_for_leading_zeros_is_taken_off(load):
-    assert held(load("positions", 'symbol,shares\n="0700",5\n', as_of=DAY)) == {"0700": 5}
+@pytest.mark.parametrize(("typed", "symbol"), [('="0700"', "0700"), ("'0700", "0700"), ("ＢＲＫ．Ｂ", "BRK.B")])
+def test_spreadsheet_wrappers_and_full_width_letters_are_taken_off(load, typed, symbol):
+    assert held(load("positions", f"symbol,shares\n{typed},5\n", as_of=DAY)) == {symbol: 5}
 
 
-@pytest.mark.parametrize("symbol", ["A\x00", "\x1b[31mA", "A\u202eB", "A" * 33, "#N/A", "-", ""])
+@pytest.mark.parametrize("symbol", ["A\x00", "\x1b[31mA", "A\u202eB", "A" * 33, "#N/A", "# A", "-", ""])
 def test_what_cannot_be_a_symbol_is_refused_in_printable_words(refusal, symbol):
     message = refusal("positions", f"symbol,shares\n{symbol},5\n", as_of=DAY)
     assert message.startswith("positions.csv, line 2: symbol is")
@@ -69,6 +70,18 @@ def test_two_new_spellings_do_not_become_two_securities(load):
     respelt = respell(reading, Symbols([]), must_know=False)
     assert listed(respelt, "symbol") == [("BF-A",), ("BF-A",)]
     assert "BF-A and BF.A were read as one security" in said(respelt)
+
+
+def test_of_two_new_spellings_the_one_in_capitals_is_kept(load):
+    reading = load("alphas", "date,symbol,alpha\n2026-12-17,ibm,1\n2026-12-18,IBM,2\n")
+    assert listed(respell(reading, KNOWN, must_know=False), "symbol") == [("IBM",), ("IBM",)]
+
+
+def test_a_new_priced_symbol_that_is_nearly_another_is_pointed_out(load):
+    bars = "".join(f"{symbol},1,1\n" for symbol in ("BRKB", "BA", "BA.", "IBM", "BRK B"))
+    respelt = respell(load("prices", f"symbol,close,volume\n{bars}", as_of=DAY), KNOWN, must_know=False)
+    assert respelt.rows["symbol"].tolist() == ["BRKB", "BA", "BA.", "IBM", "BRK.B"]
+    assert "of their own: BRKB (not BRK.B), BA. (not BA). " in said(respelt)
 
 
 def test_a_securities_file_may_declare_two_like_spellings_different(load):

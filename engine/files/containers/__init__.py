@@ -1,6 +1,7 @@
 """Opens any file as sheets of cells, whatever it is packed in. Nothing here knows what a cell means."""
 
 import hashlib
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,6 +10,8 @@ from engine.errors import InputError
 from engine.files.containers import columnar, delimited, disk, fix, text, workbook
 from engine.files.containers.sheet import Sheet
 from engine.files.reading import ReadOptions
+
+_MARKUP = re.compile(rb"""\s*(<(!doctype|\?xml|html|table|FlexQuery)|(\[\s*)?\{\s*")""", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ def open_file(file: disk.File, options: ReadOptions) -> Document:
         raise InputError(f"{file.name} is empty: it has not even a header. Export it again.")
     if fix.is_fix(data):
         return _fix_log(file.name, data, sha256)
+    if _MARKUP.match(data):
+        raise InputError(f"{file.name} is XML, JSON or a web page, not a table. Export it as CSV, Parquet or Excel.")
     return Document(delimited.sheets(file.name, data), sha256, warnings)
 
 

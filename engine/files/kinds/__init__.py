@@ -26,7 +26,7 @@ def _keyed(*key: str) -> Callable[[Reading], Reading]:
 
 
 KINDS = {
-    "securities": Kind(market.securities, _keyed("symbol"), same_columns=True),
+    "securities": Kind(market.securities, market.settle_securities, same_columns=True),
     "prices": Kind(market.prices, _keyed("date", "symbol")),
     "actions": Kind(actions.actions, actions.settle, may_be_empty=True),
     "loadings": Kind(market.loadings, _keyed("date", "symbol"), same_columns=True),
@@ -35,6 +35,6 @@ KINDS = {
     "restrictions": Kind(holdings.restrictions, _keyed("date", "symbol", "rule"), may_be_empty=True, is_list=True),
     "fills": Kind(fills.fills, fills.settle, may_be_empty=True),
     "streams": Kind(streams.returns, streams.settle, same_columns=True),
-    "stream_holdings": Kind(streams.holdings, _keyed("stream", "symbol")),
+    "stream_holdings": Kind(streams.holdings, streams.settle_holdings),
     "stream_facts": Kind(streams.facts, _keyed("stream"), same_columns=True),
 }

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import count
-from engine.files import words
+from engine.files import limits, words
 from engine.files.kinds.dating import row_dates
 from engine.files.numbers import BLANKS, numbers
 from engine.files.reading import Reading
 from engine.files.table import CellError, Table
+from engine.portfolio.actions import CANCEL
 
-CANCEL = "cancel"
 _KINDS = words.keyword(
     {
         "split": "stock split",
@@ -46,6 +46,7 @@ def actions(table: Table) -> pd.DataFrame:
     amounts = np.ones(len(table))
     amounts[numeric] = numbers(table.subset(numeric), ["value"])[:, 0]
     table.forbid(split & ~(amounts > 0), "value", "but a split is new shares per old, such as 7, 0.1 or 3:2.")
+    table.forbid(split & (amounts > limits.SPLIT), "value", "which is no split. Did a spreadsheet make it a date?")
     table.forbid(~(amounts > 0), "value", "but a distribution is a positive amount a share.")
     for row in np.flatnonzero(numeric).tolist():
         amount = Decimal(str(amounts[row])).normalize()

@@ -11,12 +11,16 @@ from engine.files.dates import Dates, Moment
 from engine.files.table import CellError, Table, quoted
 from engine.portfolio import calendar
 
+_AT_THE_CLOSE = re.compile(r"^(the )?close( of( business)?)?( on)? |[ ,(]+(at )?(the )?(close|eod|end of day)$", re.I)
+_SOME_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d\d+|\d\d?\W[a-z]{3,9}\W\d{4}|[a-z]{3,9}\W\d\d?\W+\d{4}", re.I)
+_DATE_LABEL = re.compile(r"date|time|day|^dt$", re.I)
+
 
 def row_dates(table: Table) -> Dates:
     """Date rows of a history. --as-of only stands in for a missing column."""
     as_of = table.options.as_of
     if "date" not in table:
-        return _all_on(table, as_of or _undated(table))
+        return _all_on(table, _file_date(table))
     moments, codes = dates.moments(table)
     days = [dates.exchange_day(moment, table.options.calendar, utc=table.layout.utc) for moment in moments]
     if as_of and any(day != as_of for day in days):
@@ -26,59 +30,100 @@ def row_dates(table: Table) -> Dates:
 
 def list_dates(table: Table) -> Dates:
     """Date the rows of a full list, which --as-of must not contradict."""
-    if "date" not in table or not len(table):
-        return _all_on(table, list_date(table))
+    if not len(table):
+        return dates.as_column([], np.zeros(0, dtype=np.intp))
+    if "date" not in table:
+        return _all_on(table, _file_date(table))
     moments, codes = dates.moments(table)
     by_text = dict(zip(table.distinct("date")[0], moments, strict=True))
     days, codes = table.parse("date", lambda text: _day_shown(table, by_text[text]))
     return dates.as_column(days, codes)
 
 
-def list_date(table: Table) -> date:
-    """Date a list as a whole, from its title or footer, or from --as-of."""
-    options, found = table.options, set()
+def empty_list_date(table: Table) -> date:
+    """A list with no rows clears the book's list, and so does a failed export. It takes --as-of to mean it."""
+    if not table.options.as_of:
+        raise InputError(
+            f"{table.name} lists no {table.layout.kind}. If the book has none, give the date with --as-of; "
+            "otherwise export it again."
+        )
+    day = _file_date(table)
+    table.warn(f"it says that the book has no {table.layout.kind} on {day}.")
+    return day
+
+
+def _file_date(table: Table) -> date:
+    """Date a file as a whole, from its title or footer, or from --as-of."""
+    if len(found := _title_dates(table)) > 1:
+        raise InputError(f"{table.name} is dated both {min(found)} and {max(found)}. Export each day by itself.")
+    if found:
+        return found.pop()
+    if not (as_of := table.options.as_of):
+        raise InputError(f"{table.name} has no date. Give the date with --as-of.")
+    if other := _other_date(table, as_of):
+        table.warn(f"it was dated {as_of} by --as-of, though {other}. Check that it is the right day's file.")
+    return as_of
+
+
+def _title_dates(table: Table) -> set[date]:
+    found = set()
     for note in table.notes:
         if not (stated := re.search(table.layout.dated, ", ".join(note.filled)[:300], re.IGNORECASE)):
             continue
         try:
-            readings = dates.readings(stated[1].strip(" .)"))
+            readings = dates.readings(_AT_THE_CLOSE.sub("", stated[1].strip(" .)")))
         except CellError:
             continue  # prose that happens to say "as of"
         try:
-            order = options.date_order or (table.layout.date_order if readings.dmy and readings.mdy else None)
+            order = table.options.date_order or (table.layout.date_order if readings.dmy and readings.mdy else None)
             found.add(_day_shown(table, dates.choose(readings, order)))
         except CellError as error:
             raise InputError(
                 f"{table.name}, {table.sheet.unit} {note.line}: the file is dated {quoted(stated[1])}, {error}"
             ) from None
-    if len(found) > 1:
-        raise InputError(f"{table.name} is dated both {min(found)} and {max(found)}. Export each day by itself.")
-    return found.pop() if found else options.as_of or _undated(table)
+    return found
+
+
+def _other_date(table: Table, as_of: date) -> str:
+    """Point at a date that was not read, in a title or in a column of an unknown name, unless it is the same day."""
+    places = {f"{table.sheet.unit} {note.line} says": " ".join(note.filled)[:300] for note in table.notes}
+    for name in table.others[:50] if len(table) else ():
+        if _DATE_LABEL.search(table.labels[name]):
+            places[f"its column {quoted(table.labels[name])} has"] = table.cell(name, 0)
+    for place, text in places.items():
+        if (found := _SOME_DATE.search(text)) and not _may_be(found[0], as_of):
+            return f"{place} {quoted(text)}"
+    return ""
+
+
+def _may_be(text: str, day: date) -> bool:
+    try:
+        readings = dates.readings(text)
+    except CellError:
+        return False
+    return any(moment and moment.day == day for moment in (readings.dmy, readings.mdy))
 
 
 def _day_shown(table: Table, moment: Moment) -> date:
     name, as_of = table.options.calendar, table.options.as_of
-    day: date | None = dates.exchange_day(moment, name)
+    day = dates.exchange_day(moment, name)
     if moment.stamp and table.layout.kind == "positions":
-        today, day = dates.exchange_day(moment, name), calendar.close_shown_at(name, moment.stamp)
-        if day is None:
-            closes = calendar.days_up_to(name, today, 2).tolist()
-            if as_of and as_of in closes:
-                return as_of
-            raise CellError(
-                "which is during trading hours. Download it after the close, "
-                f"or say which close it shows with --as-of {closes[0]} or --as-of {closes[1]}."
-            )
-    assert day is not None
+        day = calendar.close_shown_at(name, moment.stamp) or _close_named(table, day)
     if as_of and as_of != day:
         raise CellError(f"so it is as of {day}, but --as-of is {as_of}. Leave out --as-of, or load the right file.")
     return day
 
 
+def _close_named(table: Table, today: date) -> date:
+    """A download made during trading hours shows neither close for certain, so --as-of must pick one."""
+    closes = calendar.days_up_to(table.options.calendar, today, 2).tolist()
+    if table.options.as_of and table.options.as_of in closes:
+        return table.options.as_of
+    raise CellError(
+        "which is during trading hours. Download it after the close, "
+        f"or say which close it shows with --as-of {closes[0]} or --as-of {closes[1]}."
+    )
+
+
 def _all_on(table: Table, day: date) -> Dates:
     return dates.as_column([day], np.zeros(len(table), dtype=np.intp))
-
-
-def _undated(table: Table) -> date:
-    lacks = "has no date" if len(table) else "has no rows, and so no date"
-    raise InputError(f"{table.name} {lacks}. Give the date with --as-of.")

@@ -24,11 +24,15 @@ _SIDES = words.keyword(
         "buy_to_cover": "bc|btc|cover|buy cover|cover short|short cover|bought to cover",
     }
 )
+_NOT_DONE = r".*(cancel|cxl|reject|bust|void|expire|pending|working|submitted|unfilled).*|new|open"
 _IDENTITY = ["date", "symbol", "side", "shares", "price"]  # of a fill with no id, along with its rank
 
 
 def fills(table: Table) -> pd.DataFrame:
     keep_shares(table)
+    table.forbid(table.matches("status", _NOT_DONE), "status", "so the row may not be a fill. Export the executions.")
+    if "fill_id" not in table and {"order_type", "as_of"} <= set(table.labels.values()):
+        table.warn("it has the columns of an order file. Each order was read as filled in full, at the price shown.")
     rows = pd.DataFrame(
         {
             "date": row_dates(table),

@@ -1,5 +1,6 @@
 """A book's positions and restrictions. Each is a full list as of a date."""
 
+import re
 from decimal import Decimal
 
 import numpy as np
@@ -11,11 +12,13 @@ from engine.files.instruments import keep_shares
 from engine.files.kinds.dating import list_dates
 from engine.files.numbers import BLANKS, numbers, share_counts
 from engine.files.reading import Floats
-from engine.files.table import Table
+from engine.files.table import Table, quoted
 from engine.portfolio.bounds import RULES
 
 _RULES = words.keyword(dict.fromkeys(RULES, ""))
 _SIDES = words.keyword({"long": "l|long open positions", "short": "s|short open positions"})
+_YES_OR_NO = words.keyword({"yes": "y|true|t|1|s|short", "no": "n|false|f|0|l|long"})
+_SHORTS_ONLY = re.compile(r"shorts?\b(?!.*\blong)( positions| book| holdings|$)", re.IGNORECASE)
 _KEY = ["date", "symbol"]
 
 
@@ -37,14 +40,26 @@ def positions(table: Table) -> pd.DataFrame:
 def _signed_shares(table: Table) -> Floats:
     """Shorts have a minus sign, or "Short" in a column beside them, whatever that column is called."""
     shares = share_counts(table, numbers(table, ["shares"])[:, 0])
+    cause = "but shorts belong in the column of shares, with a minus sign. Move them there."
+    table.forbid(~table.matches("short_shares", "[-0.,]*"), "short_shares", cause)
     name = "side" if "side" in table else next((name for name in table.others if _says_short(table, name)), None)
     if name is None:
-        return shares + 0.0  # no negative zero
+        return _unsided(table, shares) + 0.0  # no negative zero
     sides = table.text(name, lambda text: "" if text.lower() in (*BLANKS, "flat") else _SIDES(text)).to_numpy()
     table.forbid((sides == "long") & (shares < 0), "shares", "but the row says that it is long. Correct one of them.")
     if table.layout.is_plain:
         table.forbid((sides == "") & (shares > 0), name, "so the position may be long or short. Fill it in.")
     return np.where(sides == "short", -np.abs(shares), shares) + 0.0
+
+
+def _unsided(table: Table, shares: Floats) -> Floats:
+    if "is_short" in table:
+        short = table.text("is_short", lambda text: _YES_OR_NO(text or "no")).to_numpy() == "yes"
+        return np.where(short, -np.abs(shares), shares)
+    titles = (table.sheet.tab, *(" ".join(note.filled) for note in table.notes))
+    if title := next(filter(_SHORTS_ONLY.match, titles), None):
+        table.forbid(shares > 0, "shares", f"but the table is headed {quoted(title)}. Give each short a minus sign.")
+    return shares
 
 
 def _says_short(table: Table, name: str) -> bool:

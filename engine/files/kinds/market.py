@@ -1,14 +1,21 @@
 """Securities, prices, factor loadings and alphas."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from engine.errors import InputError, some
 from engine.files import words
 from engine.files.kinds.columns import named_numbers
 from engine.files.kinds.dating import row_dates
-from engine.files.numbers import numbers
-from engine.files.table import Table
+from engine.files.kinds.repeats import drop_repeats
+from engine.files.layouts.layout import key
+from engine.files.numbers import holds_numbers, numbers
+from engine.files.reading import Reading
+from engine.files.table import Table, quoted
 
+_LEVELS = ("sector", "industry", "sub_industry")
 _BAR = ("open", "high", "low", "close", "adj_close", "volume")
 
 
@@ -22,11 +29,23 @@ def securities(table: Table) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "symbol": table.text("symbol", words.symbol),
-            **{name: table.text(name, words.label) for name in ("name", "sector", "industry", "sub_industry")},
+            **{name: table.text(name, words.label) for name in ("name", *_LEVELS)},
             "lot_size": lot_size,
             "aliases": table.text("aliases", _aliases),
         }
     )
+
+
+def settle_securities(reading: Reading) -> Reading:
+    """Give each group its commonest spelling. A name alone in "TECHNOLOGY" would be held neutral by itself, at 0."""
+    for level in _LEVELS:
+        groups = reading.rows[level]
+        if alike := words.look_alikes(groups[groups != ""].value_counts().index):
+            usual = {spelling: first for first, *others in alike for spelling in others}
+            merged = some(f"{quoted(spelling)} as {quoted(first)}" for spelling, first in usual.items())
+            reading = replace(reading, rows=reading.rows.assign(**{level: groups.replace(usual)}))
+            reading = reading.warn(f"Read the {level} {merged}.")
+    return drop_repeats(reading, ["symbol"])
 
 
 def _aliases(text: str) -> str:
@@ -41,6 +60,8 @@ def prices(table: Table) -> pd.DataFrame:
 
 
 def loadings(table: Table) -> pd.DataFrame:
+    if any(key(table.labels[name]) == "factor" and not holds_numbers(table, name) for name in table.others):
+        raise InputError(f"{table.name} has a row for each factor. Pivot it, so that each factor is a column.")
     keys = pd.DataFrame({"date": row_dates(table), "symbol": table.text("symbol", words.symbol)})
     return pd.concat([keys, named_numbers(table, "factor", str.lower)], axis=1)
 

@@ -12,9 +12,9 @@ from engine.files.table import quoted
 
 def drop_repeats(reading: Reading, key: list[str], among: Mask | None = None) -> Reading:
     rows = reading.rows if among is None else reading.rows[among]
-    if not (repeated := rows.duplicated(key, keep=False)).any():
+    if _all_differ(rows[key]):
         return reading
-    rows = rows[repeated]
+    rows = rows[rows.duplicated(key, keep=False)]
     group = rows.groupby(key, sort=False, dropna=False).ngroup().to_numpy()
     positions = rows.index.to_numpy()
     firsts = positions[np.unique(group, return_index=True)[1]][group]
@@ -30,6 +30,14 @@ def drop_repeats(reading: Reading, key: list[str], among: Mask | None = None) ->
         )
     kept = reading.take(np.delete(np.arange(len(reading.rows)), later))
     return kept.warn(f"Dropped {count(len(later), 'repeated row')}, the first in {reading.where(later[0])}.")
+
+
+def _all_differ(keys: pd.DataFrame) -> bool:
+    """Nearly always they do, and sorting whole numbers shows it in half the time that hashing them takes."""
+    if keys.shape[1] != 2:
+        return not keys.duplicated().any()
+    (first, _), (second, kinds) = (pd.factorize(column, use_na_sentinel=False) for _, column in keys.items())
+    return bool(np.diff(np.sort(first * len(kinds) + second)).all())
 
 
 def _show(value: Any) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from engine.errors import some
 from engine.files import limits, words
 from engine.files.kinds.columns import named_numbers
 from engine.files.kinds.dating import row_dates
@@ -48,14 +49,19 @@ def _check_repeats(table: Table, rows: pd.DataFrame) -> None:
 
 
 def settle(reading: Reading) -> Reading:
-    reading = drop_repeats(reading, ["date"])
-    spellings: dict[str, str] = {}
-    for name in reading.rows.columns.tolist():
-        if spellings.setdefault(name.casefold(), name) != name:
-            reading = reading.warn(f"{spellings[name.casefold()]} and {name} were read as different streams.")
-            break
+    reading = _told_apart(drop_repeats(reading, ["date"]), reading.rows.columns.tolist())
     days = reading.rows["date"]
     return reading if days.is_monotonic_increasing else reading.take(np.argsort(days.to_numpy()))
+
+
+def settle_holdings(reading: Reading) -> Reading:
+    return _told_apart(drop_repeats(reading, ["stream", "symbol"]), reading.rows["stream"].unique().tolist())
+
+
+def _told_apart(reading: Reading, streams: list[str]) -> Reading:
+    if alike := words.look_alikes(streams):
+        return reading.warn(f"{some(' and '.join(group) for group in alike)} were read as different streams.")
+    return reading
 
 
 def holdings(table: Table) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from engine.files.layouts.layout import Layout, Skip
 from engine.files.layouts.plain import HOLDING, POSITION, TRADES_ONLY
 
 _BONDS = Skip("symbol", r"\d{3}[0-9A-Z]{5}\d", "bonds and others known only by CUSIP")
-_MONEY_FUNDS = Skip("symbol", r"[A-Z]{3}XX|.*\*\*", "cash and money funds")
+_FUNDS = Skip("symbol", r"[A-Z]{4}X|.*\*\*", "cash and mutual funds")  # a fifth letter X marks a US mutual fund
 _FLEX_CONTROL = "BOF|BOA|BOS|EOS|EOA|EOF|MSG|TRAILER"
 _STATEMENT = {**HOLDING, "record": "Header", "detail": "DataDiscriminator"}
 _STATEMENT_SKIP = [Skip("record", "Notes?", "notes")]
@@ -42,7 +42,7 @@ POSITIONS = (
         needs={"symbol": "Symbol", "shares": "Qty (Quantity)|Quantity"},
         may_have=POSITION,
         marks=["Qty (Quantity)|Mkt Val (Market Value)|Day Change %|% Of Account|Reinvest Dividends?"],
-        skip=[Skip("symbol", r"Futures (Cash|Positions).*", "cash and futures"), _BONDS, _MONEY_FUNDS],
+        skip=[Skip("symbol", r"Futures (Cash|Positions).*", "cash and futures"), _BONDS, _FUNDS],
         several_tables=True,
         account=r"^(?:Positions for (?:account )?)?(.+?)(?: as of .*)?$",
         date_order="mdy",
@@ -53,7 +53,7 @@ POSITIONS = (
         needs={"symbol": "Symbol", "shares": "Quantity", "account": "Account Number|Account Name/Number"},
         may_have={**POSITION, "account_name": "Account Name", "margin_type": "Type"},
         marks=["Last Price", "Current Value"],
-        skip=[_MONEY_FUNDS, Skip("symbol", "Pending Activity", "pending activity"), _BONDS],
+        skip=[_FUNDS, Skip("symbol", "Pending Activity", "pending activity"), _BONDS],
         dated=r"^Date downloaded (.+)",
         date_order="mdy",
         lots=True,
@@ -66,7 +66,7 @@ POSITIONS = (
         may_have={**POSITION, "description": "Investment Name"},
         marks=["Investment Name", "Total Value"],
         skip=[
-            _MONEY_FUNDS,
+            _FUNDS,
             _BONDS,
             Skip("description", "CASH", "cash"),
             Skip("symbol", "null|", "holdings with no symbol"),
@@ -161,7 +161,7 @@ FILLS = (
         needs={"date": "Date", "symbol": "Symbol", "side": "Action", "shares": "Quantity", "price": "Price"},
         may_have={**HOLDING, "fee": "Fees & Comm", "amount": "Amount"},
         marks=["Fees & Comm"],
-        skip=[_BONDS, _MONEY_FUNDS],
+        skip=[_BONDS, _FUNDS],
         date_order="mdy",
         newest_first=True,
         prepare=activity.keep_trades,
@@ -179,7 +179,7 @@ FILLS = (
             "amount": "Amount ($)",
         },
         marks=["Run Date"],
-        skip=[_BONDS, _MONEY_FUNDS],
+        skip=[_BONDS, _FUNDS],
         date_order="mdy",
         newest_first=True,
         prepare=activity.keep_trades,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 if TYPE_CHECKING:
     from engine.files.table import Table
 
+_AS_OF = r"\b(?:as[ _-](?:of|at)(?: date)?|(?:position|business|valuation) date)\b[:, ]*(.+)"
 _NOISE = re.compile(r"\(usd\)|[^\w%]|_")
 
 
@@ -46,7 +47,7 @@ class Layout:
     several_tables: bool = False  # other tables may come before, between and after ours
     control: str = ""  # the first cell of records that belong to no table
     account: str = ""  # finds the account in a line above the table
-    dated: str = r"\bas[ _]of\b[:, ]*(.+)"  # finds the date in a title or a footer
+    dated: str = _AS_OF  # finds the date in a title or a footer
     date_order: Literal["dmy", "mdy"] | None = None  # assumed where the dates themselves cannot tell
     decimal: Literal[".", ","] | None = None
     utc: bool = False  # its times are UTC, and do not say so

@@ -18,7 +18,8 @@ from engine.files.table import Table, quoted
 _LONGEST_FOOTER = 200
 _KEYS = ("date", "symbol", "stream", "record")
 _TOTAL = r"(grand |sub[- ]?|account |positions |portfolio |transactions )?totals?( long| short)?:?"
-_UNIT = re.compile(r"[-$€£%#]|usd|shares|text|yyyy.mm.dd|\(\D*\)|\[\D*\]", re.IGNORECASE)
+_UNIT = re.compile(r"[$€£%#]|[-=+:]+|usd|bps|shares|text|yyyy.mm.dd|\(\D*\)|\[\D*\]", re.IGNORECASE)  # or a ruled line
+_SCALE = re.compile(r"%|\b(bps?|per ?cent|basis points|thousands?|millions?|k|mm?|mn|cents|pence)\b(?![-/.])", re.I)
 _PROSE = re.compile(r"```|#|.*[a-z]{2}.*\s|.*\s.*[a-z]{2}|(\S+\s+){5}", re.DOTALL)
 _MISTYPED_ROW = re.compile(r"[A-Z][A-Z./ -]{0,7}[\s,;|]+([-($]*\d|[a-z]+_)|\d{1,4}[-/.]\d\d?[-/.]\d|\d{8}")
 _CLASS_SHARE = re.compile(r"\w{1,6} \w|.* Equity")
@@ -56,16 +57,15 @@ def _blank(column: Column) -> Mask:
     return rows
 
 
-def _only(table: Table, row: int) -> Mask:
-    rows: Mask = np.arange(len(table)) == row
-    return rows
-
-
 def _skip_units(table: Table) -> None:
     if len(table) and table.cell("symbol", 0) != "USD":
         cells = (table.cell(name, 0) for name in table.columns)
         if all(not cell or _UNIT.fullmatch(cell) for cell in cells) and len(table.columns) > 1:
-            table.skip(_only(table, 0), "units", named_by="")
+            for name in table.columns:
+                is_read = name in table.layout.fields or table.layout.kind.startswith("stream")
+                if is_read and _SCALE.search(table.cell(name, 0)):
+                    table.refuse(0, name, "a unit that would scale the column. Write the numbers in full, as in 1.2%.")
+            table.skip(np.arange(len(table)) == 0, "units", named_by="")
 
 
 def _repeated_headers(table: Table, name: str) -> Mask:

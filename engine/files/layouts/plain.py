@@ -5,6 +5,7 @@ from engine.files.layouts.layout import Layout
 DATE = "date|as of|as of date|trade date|business date|report date|date/time|timestamp|day"
 SYMBOL = "symbol|ticker|ticker symbol|stock symbol|sym"
 SHARES = "shares|quantity|qty|share count|number of shares|units"
+FILLED = "filled shares|filled qty|filled quantity|fill qty|last qty|executed quantity|exec qty|filled"
 STREAM = "stream|stream name|stream id|strategy"
 BAR = {"open": "open|open price", "high": "high|high price", "low": "low|low price"}
 ADJ_CLOSE = "adj_close|adjusted close|adj close price"
@@ -19,7 +20,7 @@ HOLDING = {  # what tells shares of this book from everything else in a statemen
 POSITION = {
     **HOLDING,
     "date": "date|as of|as of date|position date|business date|report date|date/time|timestamp",
-    "side": "side|long/short|l/s|direction",
+    "side": "side|long/short|l/s|direction|position side|long/short indicator|l/s indicator|l/s ind",
     "detail": "level of detail",
 }
 TRADES_ONLY = "action|buy/sell|trade price|t. price|transaction type|fill_id|proceeds"
@@ -61,7 +62,11 @@ LAYOUTS = (
         "plain",
         "positions",
         needs={"symbol": SYMBOL, "shares": f"{SHARES}|shares held|position|net position"},
-        may_have=POSITION,
+        may_have={
+            **POSITION,
+            "is_short": "is short|short flag|short indicator|short",
+            "short_shares": "short quantity|short qty|short shares|quantity short",
+        },
         unless=f"{TRADES_ONLY}|header",
     ),
     Layout(
@@ -76,7 +81,7 @@ LAYOUTS = (
         needs={
             "symbol": SYMBOL,
             "side": "side|action|buy/sell|b/s|direction",
-            "shares": f"filled shares|filled qty|filled quantity|fill qty|last qty|executed quantity|{SHARES}",
+            "shares": f"{FILLED}|{SHARES}",
             "price": "fill price|execution price|exec price|last px|price|trade price|avg price|average price",
         },
         may_have={
@@ -86,6 +91,7 @@ LAYOUTS = (
             "fee": "fee|fees",
             "commission": "commission|commissions|comm",
             "replaces": "replaces",
+            "status": "status|order status",
             **HOLDING,
         },
         unless="header",

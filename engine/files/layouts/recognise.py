@@ -118,6 +118,8 @@ def _unrecognised(kind: str, name: str, seen: list[Match]) -> InputError:
             f"{name} is an activity statement with no section of {kind} in English. "
             "Download it in English, with that section, or use a Flex report."
         )
+    if len(header.filled) == 1 and layout.fits(header_keys(Record(0, re.split(r"[,;|\s]+", header.filled[0][:999])))):
+        return InputError(f"{where}: the whole header is in one cell. Split the text into columns, or save it as CSV.")
     shown = some((quoted(cell, 30) for cell in header.filled), 12)
     if missing := layout.lacks(header_keys(header)):
         return InputError(

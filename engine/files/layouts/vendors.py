@@ -12,6 +12,13 @@ def _warn_if_adjusted(table: Table) -> None:
         table.warn(f"{table.layout.name} adjusts past prices, so an old close may not be what traded that day.")
 
 
+def _stooq(table: Table) -> None:
+    """Its archives write AAPL as AAPL.US."""
+    _warn_if_adjusted(table)
+    if table.matches("symbol", r".+\.US").any():
+        table.put("symbol", table.text("symbol", lambda text: text.upper().removesuffix(".US")).tolist())
+
+
 LAYOUTS = (
     Layout(
         "yfinance",
@@ -29,7 +36,7 @@ LAYOUTS = (
         needs={**_DAILY, "volume": "Volume|<VOL>"},
         may_have={**BAR, "symbol": SYMBOL, "adj_close": ADJ_CLOSE},
         marks=["OpenInt"],
-        prepare=_warn_if_adjusted,
+        prepare=_stooq,
     ),
     Layout(
         "Nasdaq.com",

@@ -18,11 +18,11 @@ def certify(problem: Problem, answer: Answer, weights: Vector, exposures: Vector
     if (limit := answer.limit) is not None:
         at_limit = problem.exposures(problem.held + limit.trades)
         violations += [_optimality(problem, limit), _neutrality(problem, limit.trades, at_limit, answer.barrier)]
-    return float(np.max(violations))
+    return float(np.maximum.reduce(violations))
 
 
 def _largest(values: Vector) -> float:
-    return float(np.abs(values).max(initial=0))
+    return float(np.maximum.reduce(np.abs(values), initial=0))
 
 
 def _best_trades(problem: Problem, gamma: float, pull: Vector) -> Vector:

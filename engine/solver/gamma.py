@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.solver.newton import Point, Tangent, clipped, settle, start
+from engine.solver.newton import settle, start
+from engine.solver.point import Point, clipped
 from engine.solver.problem import TOLERANCE, ConvergenceError, Solution, Status
 from engine.solver.regression import Regression
+from engine.solver.tangent import Tangent
 
 FARTHEST = 1e6
 """Gross is taken to have reached its limit at this multiple of γ⁰."""
@@ -16,6 +18,9 @@ MARGIN = 0.01
 
 ON_LEVEL = 1e-12
 """How near gross must be to the level sought."""
+
+NOISE = 2e-10
+"""How near will do where γ is so large that rounding hides the rest."""
 
 STRIDE = 8.0
 """The search looks at gross at least once each time that γ changes by this factor."""
@@ -44,7 +49,8 @@ def find_gamma(regression: Regression, first_gamma: float) -> Found:
     if point := _first_crossing(path, 1.0, end):
         return Found(point.solution(), Status.OPTIMAL)
     limit = path[-1].point
-    point = _first_crossing(path, limit.gross * (1 - MARGIN if upward else 1 + MARGIN), end)
+    level = limit.gross * (1 - MARGIN if upward else 1 + MARGIN)
+    point = path[0].point if abs(level - path[0].point.gross) <= NOISE else _first_crossing(path, level, end)
     assert point is not None, "gross passes the level on its way to the limit"
     return Found(point.solution(), Status.BELOW_TARGET if upward else Status.ABOVE_TARGET, limit.solution())
 
@@ -68,7 +74,7 @@ def _sprint(point: Point) -> Point | None:
         gap, doubt = 1 - tangent.gross, tangent.doubt
         if not side and abs(gap) > doubt:
             side, before = np.sign(gap), np.inf
-        if not tangent.firm.all() or tangent.slope <= 0 or abs(gap) + doubt > 0.7 * before:
+        if not tangent.firm or tangent.slope <= 0 or abs(gap) + doubt > 0.7 * before:
             return None
         rise = gap / tangent.slope if side else 0.0
         gamma = point.gamma + rise
@@ -138,7 +144,7 @@ def _advance(tangent: Tangent, rise: float) -> Tangent:
 def _refine(other: Tangent, latest: Tangent, level: float) -> Point:
     """Find the level between two optima on either side of it: by Newton from either, or else by halving."""
     for turn in range(300):
-        if abs(latest.point.gross - level) <= ON_LEVEL:
+        if abs(latest.point.gross - level) <= (ON_LEVEL if turn < 40 else NOISE):
             return latest.point
         low, high = sorted((other.point.gamma, latest.point.gamma))
         for base in sorted((latest, other), key=lambda end: abs(end.gross - level)):

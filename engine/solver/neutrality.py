@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.solver.newton import evaluate, settle, start
+from engine.solver.newton import settle, start
+from engine.solver.point import evaluate
 from engine.solver.problem import ConvergenceError, Problem, Solution, Vector
 from engine.solver.regression import Regression
 

@@ -111,5 +111,7 @@ def solve(problem: Problem, method: Method) -> Answer:
 def _without_dust(problem: Problem, solution: Solution) -> Solution:
     trades = solution.trades
     for exact in (-problem.held, 0.0, problem.lower, problem.upper):
-        np.copyto(trades, exact, where=np.abs(trades - exact) <= DUST)
+        near = np.abs(trades - exact) <= DUST
+        if np.count_nonzero(near) > np.count_nonzero(trades == exact):
+            np.copyto(trades, exact, where=near)
     return solution

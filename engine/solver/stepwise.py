@@ -11,9 +11,11 @@ import numpy as np
 from engine.errors import InputError
 from engine.solver.gamma import ON_LEVEL, Found, find_gamma
 from engine.solver.names import TINY
-from engine.solver.newton import SINGULAR, start, wishes
+from engine.solver.newton import start
+from engine.solver.point import wishes
 from engine.solver.problem import ConvergenceError, Solution, Status, Vector
-from engine.solver.regression import Regression, moments
+from engine.solver.regression import Regression
+from engine.solver.tangent import Schur
 
 SLACK = 1e-13
 """A name meets or leaves a bound only by a margin larger than this."""
@@ -31,7 +33,7 @@ def find_gamma_stepwise(regression: Regression, first_gamma: float) -> Found:
         gross = float(np.abs(problem.held + solution.trades).sum())
         if abs(gross - 1) <= ON_LEVEL:
             return Found(solution, Status.OPTIMAL)
-        if not 1e-3 < gross or abs(gross - 1) > 0.95 * before:
+        if gross < 1e-3 or abs(gross - 1) > 0.95 * before:
             break
         gamma, side, before = gamma / gross, side or 1 - gross, abs(gross - 1)
         if side * (gamma - first_gamma) < 0:
@@ -78,15 +80,9 @@ class Path:
         """
         regression = self.regression
         groups, columns = regression.groups, regression.columns
-        regression.steps += 1
-        free_z = regression.names.z * (self.side == 0)
-        products, sums = moments(columns, free_z, groups)
-        group_z = groups.total(free_z)
-        group_inverse = (group_z > 0) / (group_z + TINY)
-        means = sums * group_inverse
-        curvature, axes = np.linalg.eigh(products - means @ sums.T)
-        firm = curvature > SINGULAR * products.trace()
-        inverse = (axes[:, firm] / curvature[firm]) @ axes[:, firm].T
+        schur = Schur(regression, columns, regression.names.z * (self.side == 0))
+        means, group_z = schur.means, schur.group_give
+        inverse, group_inverse = schur.inverse()[0], (group_z > 0) / (group_z + TINY)
 
         group_multipliers, multipliers = np.zeros(len(group_z)), np.zeros(len(columns))
         wish = wishes(regression, gamma, multipliers, group_multipliers)[0] - regression.held

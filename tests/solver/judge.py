@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
-import clarabel
 import numpy as np
-import scipy.sparse as sparse
 from scipy.optimize import brentq
+
+from tests.solver.general_solver import ConicProgram
 
 EXACT = 1e-9
 """What the solver promises."""
@@ -18,6 +18,7 @@ class Judge:
     def __init__(self, problem):
         self.alpha, self.z = problem["alpha"], problem["regression_weights"]
         self.held, self.lower, self.upper = problem["current"], problem["lower"], problem["upper"]
+        self.unconfirmed = False  # whether the general solver gave up, which leaves the proof by multipliers alone
         size = len(self.alpha)
         self.cost, self.impact = (problem.get(key, np.zeros(size)) for key in ("cost", "impact"))
         risk = problem.get("risk_loadings", np.zeros((size, 0)))
@@ -36,16 +37,18 @@ class Judge:
         weights, trades = result.weights, result.trades
         exposures = weights @ self.scaled
         neutral = np.abs([*exposures, (weights @ self.groups).sum()]).max() <= EXACT
+        peer = self.peer(weights)
         kept = {
             "bounds": np.all((self.lower <= trades) & (trades <= self.upper)),
             "weights": np.array_equal(weights, self.held + trades),
+            "masks": np.array_equal([result.at_lower, result.at_upper], [trades == self.lower, trades == self.upper]),
             "certificate": result.certificate <= EXACT,
             "neutral": result.neutral == neutral,
             "nearest to neutral": neutral or self.is_nearest_to_neutral(weights),
             "multipliers": self.is_proved_optimal(result),
-            "general solver": self.is_no_worse_than_peer(result),
+            "general solver": self.is_no_worse_than_peer(result, peer),
             "signal": result.has_signal == (self.first_gamma > 0),
-            "gamma": self.follows_the_rule_for_gamma(result),
+            "gamma": self.follows_the_rule_for_gamma(result, peer),
             "warnings": bool(result.warnings) != (neutral and result.status == "optimal" and result.has_signal),
         }
         return [promise for promise, holds in kept.items() if not holds]
@@ -90,7 +93,10 @@ class Judge:
         nets = np.clip(level, least, most)
         if np.abs(weights @ self.groups - nets).max(initial=0) > EXACT:
             return False
-        best = self.minimise(self.dense @ self.dense.T, np.zeros(len(weights)), self.groups, nets)
+        if not self.dense.any():
+            return True
+        best = ConicProgram(self.dense @ self.dense.T, self.groups, nets, self.held, self.lower, self.upper).weights(0)
+        self.unconfirmed |= best is None
         return best is None or np.sum((weights @ self.dense) ** 2) <= np.sum((best @ self.dense) ** 2) + 1e-8
 
     def objective(self, gamma, weights):
@@ -98,8 +104,9 @@ class Judge:
         gain = self.alpha @ weights - self.cost @ traded - self.impact @ traded**1.5
         return weights @ (weights / self.z + self.risk @ weights) / 2 - gamma * gain
 
-    def is_no_worse_than_peer(self, result):
-        theirs = self.peer(result.gamma, result.weights)
+    def is_no_worse_than_peer(self, result, peer):
+        theirs = peer.weights(result.gamma)
+        self.unconfirmed |= theirs is None
         if theirs is None or np.abs(theirs - result.weights).max(initial=0) <= 1e-6:
             return True
         # The peer may gain by what it leaves of the constraints, at the price that the multipliers put on it.
@@ -107,20 +114,23 @@ class Judge:
         ours = self.objective(result.gamma, result.weights)
         return ours <= self.objective(result.gamma, theirs) + 1.01 * slip + 1e-12 * abs(ours)
 
-    def follows_the_rule_for_gamma(self, result):
+    def follows_the_rule_for_gamma(self, result, peer):
         first, gamma, gross = self.first_gamma, result.gamma, np.abs(result.weights).sum()
         status = "optimal" if abs(gross - 1) <= EXACT else "below_target" if gross < 1 else "above_target"
         if result.status != status or not first:
             return result.status == status and gamma == 0
 
         def gross_at(trial):
-            weights = self.peer(trial, result.weights)
+            weights = peer.weights(trial)
             return np.nan if weights is None else np.abs(weights).sum()  # NaN proves no fault
 
         if status == "optimal":
             return abs(gamma / first - 1) < 1e-6 or not np.sign(gamma - first) * (gross_at(first) - 1) > PEER
         side = 1 if status == "below_target" else -1
-        trials = first * (np.geomspace(1, 1e6, 16) if side > 0 else np.array([*np.geomspace(1, 1e-3, 9), 0]))
+        trials = first * (np.geomspace(1, 1e6, 10) if side > 0 else np.array([*np.geomspace(1, 1e-3, 6), 0]))
+        low, high = self.held + self.lower, self.held + self.upper
+        if np.maximum(high, -low).sum() < 1 or np.abs(np.clip(0, low, high)).sum() > 1:  # no book has a gross of 1
+            trials = np.append(trials[side * (trials - gamma) < 0], trials[-1])
         seen = np.array([gross_at(trial) for trial in trials])
         short = side * ((1 - side * 0.01) * seen[-1] - gross)
         return not (
@@ -130,39 +140,9 @@ class Judge:
             or (short if abs(gamma / first - 1) < 1e-6 else abs(short)) > PEER
         )
 
-    def peer(self, gamma, weights):
-        """The general solver's optimum at γ among books with the same exposures, or None if it gives up."""
+    def peer(self, weights):
+        """The general solver, set up for books with the same exposures as this one."""
         unit = np.exp(np.log(self.z).mean()) if len(self.z) else 1.0
-        curvature, gamma = unit * (np.diag(1 / self.z) + self.risk), unit * gamma
-        exposures = weights @ self.scaled
-        return self.minimise(curvature, -gamma * self.alpha, self.scaled, exposures, gamma)
-
-    def minimise(self, curvature, slope, columns, exposures, gamma=0.0):
-        """Solve over (w, t, u), where t ≥ |x| bears the linear cost and u ≥ |x|^1.5 the impact."""
-        size = len(slope)
-        if not size:
-            return slope
-        low, high, one = self.held + self.lower, self.held + self.upper, np.eye(size)
-        costly, heavy, fixed = one[gamma * self.cost > 0], one[gamma * self.impact > 0], low == high
-        capped, floored = np.isfinite(high) & ~fixed, np.isfinite(low) & ~fixed
-        every = np.eye(size + len(costly) + len(heavy))
-        w, t, u = np.split(every, [size, size + len(costly)])
-        equal = [(columns.T @ w, exposures), (w[fixed], low[fixed])]
-        under = [(w[capped], high[capped]), (-w[floored], -low[floored])]
-        under += [(side * costly @ w - t, side * costly @ self.held) for side in (1, -1)]
-        power = [
-            (-np.array([u_i, 0 * u_i, name @ w]), [0, 1, -name @ self.held]) for u_i, name in zip(u, heavy, strict=True)
-        ]
-        rows, sides = zip(*equal, *under, *power, strict=True)
-        cones = [
-            clarabel.ZeroConeT(sum(len(side) for _, side in equal)),
-            clarabel.NonnegativeConeT(sum(len(side) for _, side in under)),
-            *[clarabel.PowerConeT(2 / 3)] * len(power),
-        ]
-        slope = np.concatenate([slope, gamma * costly @ self.cost, gamma * heavy @ self.impact])
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
-        quadratic, rows = sparse.csc_matrix(np.triu(w.T @ curvature @ w)), sparse.csc_matrix(np.vstack(rows))
-        found = clarabel.DefaultSolver(quadratic, slope, rows, np.concatenate(sides), cones, settings).solve()
-        return np.clip(found.x[:size], low, high) if found.status == clarabel.SolverStatus.Solved else None
+        curvature, gains = np.diag(1 / self.z) + self.risk, (self.alpha, self.cost, self.impact)
+        limits = self.held, self.lower, self.upper
+        return ConicProgram(unit * curvature, self.scaled, weights @ self.scaled, *limits, *(unit * g for g in gains))

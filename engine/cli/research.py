@@ -53,6 +53,7 @@ def intraday(
     date_order: DateOrder = None,
     decimal: DecimalMark = None,
     encoding: Encoding = None,
+    sheet: SheetName = None,
 ) -> None:
     """Run the paper's experiment: overnight reversal, without bounds and with them."""
     with progress_bar("Backtesting") as progress:
@@ -67,7 +68,7 @@ def intraday(
             window=window,
             cap=cap,
             calendar=calendar,
-            options=engine.ReadOptions(date_order=date_order, decimal=decimal, encoding=encoding),
+            options=engine.ReadOptions(date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet),
             progress=progress,
         )
     if out:
@@ -99,6 +100,7 @@ def daily(
     actions: ActionsFile = None,
     loadings: Annotated[Path | None, _file("Factors that the book names among its styles.")] = None,
     restrictions: Annotated[Path | None, _file("Dated lists of restrictions.")] = None,
+    as_of: Annotated[date | None, day_option(help="The date of restrictions or loadings that have none.")] = None,
     fill: Annotated[Literal["open", "close"], typer.Option(help="When orders fill on the next day.")] = "open",
     sweep: Annotated[
         list[str] | None,
@@ -110,11 +112,12 @@ def daily(
     date_order: DateOrder = None,
     decimal: DecimalMark = None,
     encoding: Encoding = None,
+    sheet: SheetName = None,
 ) -> None:
     """Run a book after each close, and fill its orders the next day, paying its costs."""
     if not sweep and (scheduler is not None or workers is not None):
         raise InputError("--scheduler and --workers share out the backtests of a sweep. Add --set, or leave them out.")
-    options = engine.ReadOptions(date_order=date_order, decimal=decimal, encoding=encoding)
+    options = engine.ReadOptions(as_of=as_of, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet)
     with progress_bar("Backtesting") as progress:
         shared: dict[str, Any] = {"start": start, "end": end, "fill": fill, "options": options, "progress": progress}
         shared |= {"actions": actions, "loadings": loadings, "restrictions": restrictions}
@@ -140,7 +143,7 @@ def _show_sweep(sweep: "engine.Sweep", out: Path | None, as_json: bool) -> None:
     if out:
         sweep.save(out)
     rows, period = sweep.results.to_dict("index"), _period(sweep.pnl.index)
-    errors = sweep.results["error"].dropna()
+    errors = sweep.results["error"].dropna().to_dict()
     if as_json:
         results = [{"settings": choice, **row} for choice, row in zip(sweep.settings, rows.values(), strict=True)]
         print_json({"results": results, **period, "warnings": sweep.warnings})

@@ -1,5 +1,6 @@
 """Trading days and hours, from the exchange's calendar."""
 
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Any
@@ -13,14 +14,23 @@ from engine.errors import InputError
 Days = NDArray[np.datetime64]
 
 _LONGEST_CLOSURE = timedelta(days=45)
+_USUAL_YEARS = 2000, 2040
 
 
 def is_calendar(name: str) -> bool:
     return name in exchange_calendars.get_calendar_names()
 
 
-@lru_cache(maxsize=32)
 def _exchange(name: str, first_year: int, last_year: int) -> Any:
+    """Return a calendar that covers these years. A wide one takes no longer to build, so one serves most needs."""
+    if _USUAL_YEARS[0] <= first_year and last_year <= _USUAL_YEARS[1]:
+        with suppress(InputError):  # some exchanges' holidays are known only a year or two ahead
+            return _build(name, *_USUAL_YEARS)
+    return _build(name, first_year, last_year)
+
+
+@lru_cache(maxsize=32)
+def _build(name: str, first_year: int, last_year: int) -> Any:
     try:
         return exchange_calendars.get_calendar(name, start=date(first_year, 1, 1), end=date(last_year, 12, 31))
     except (ValueError, OverflowError, exchange_calendars.errors.CalendarError) as error:

@@ -1,5 +1,6 @@
 """What the market looks like after one close: the part of a day's inputs that books share."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -8,6 +9,7 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
+from engine.errors import InputError, some
 from engine.portfolio.actions import Action, Actions
 from engine.portfolio.arrays import Dollars, Floats, Mask, mean_of_known, sample_variance
 from engine.portfolio.bars import Bars
@@ -18,6 +20,12 @@ STYLE_COLUMNS = {"prc": ("close",), "mom": ("open",), "hlv": ("high", "low"), "v
 
 VARIANCE_FLOOR = 0.04
 """No variance counts as less than this share of the median: a nearly constant name would take the book."""
+
+
+def refuse_built_in_styles(factors: Iterable[str], where: str) -> None:
+    """A loaded factor may not take a built-in style's name: a book could not tell them apart."""
+    if taken := [name for name in factors if name in STYLE_COLUMNS]:
+        raise InputError(f"{where}: {some(taken)} is the name of a built-in style. Rename the column.")
 
 
 def returns_needed(window: int) -> int:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 from math import log
 
 import numpy as np
@@ -76,10 +77,9 @@ class Moves:
 def measure_moves(bars: Bars, actions: Actions) -> Moves:
     """Take returns from `adj_close` where the vendor has applied an action, and from the action where not."""
     bars = bars.renamed(actions)
-    rows = np.arange(len(bars.days))[:, None]
-    latest = np.maximum.accumulate(np.where(np.isnan(bars.close), -1, rows), axis=0)
+    latest = _latest_known(bars.close)
     raw, vendor = _log_changes(bars.close, latest), _log_changes(bars.adj_close, latest)
-    vendor = np.where(np.isnan(vendor), raw, vendor)
+    np.copyto(vendor, raw, where=np.isnan(vendor))
     step = vendor - raw
     stepped = np.abs(step) > MAX_FACTOR_STEP
     for cell, effect in _effects(bars, actions, latest).items():
@@ -92,13 +92,20 @@ def measure_moves(bars: Bars, actions: Actions) -> Moves:
     return Moves(bars, latest, adjusted=vendor, unexplained=raw, stepped=stepped)
 
 
+def _latest_known(prices: Floats) -> Indices:
+    latest: Indices = ~np.isnan(prices) * np.arange(1, len(prices) + 1)[:, None] - 1
+    for before, row in pairwise(latest):  # several times faster than accumulating down the columns
+        np.maximum(before, row, out=row)
+    return latest
+
+
 def _log_changes(prices: Floats, latest: Indices) -> Floats:
-    before = prices[:-1].copy()
-    rows, columns = np.nonzero(np.isnan(before) & ~np.isnan(prices[1:]))
-    before[rows, columns] = prices[latest[rows, columns].clip(min=0), columns]
-    changes = np.full_like(prices, np.nan)
-    np.log(prices[1:] / before, out=changes[1:])
-    return changes
+    changes, missing = np.empty_like(prices), np.isnan(prices)
+    changes[0] = np.nan
+    np.divide(prices[1:], prices[:-1], out=changes[1:])
+    rows, columns = np.divmod(np.flatnonzero(missing[:-1] & ~missing[1:]), prices.shape[1])
+    changes[rows + 1, columns] = prices[rows + 1, columns] / prices[latest[rows, columns].clip(min=0), columns]
+    return np.log(changes, out=changes)
 
 
 def _effects(bars: Bars, actions: Actions, latest: Indices) -> dict[tuple[int, int], float]:

@@ -1,19 +1,27 @@
 """The backtest's broker: it carries positions overnight, fills yesterday's orders, and marks the book."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
+import pandas as pd
 
-from engine.portfolio.arrays import SHARE_DECIMALS, Dollars, Floats, Mask
-from engine.portfolio.bars import Bars
+from engine.errors import InputError
+from engine.portfolio.arrays import SHARE_DECIMALS, Dollars, Floats, Indices, Mask
 from engine.portfolio.costs import CostModel
 from engine.portfolio.inputs import Inputs
-from engine.portfolio.market import Market
-from engine.portfolio.moves import Moves, measure_moves
+from engine.portfolio.moves import Moves
 from engine.portfolio.proposal import Proposal
+from engine.research.history import renamed
 
 Fill = Literal["open", "close"]
+
+
+def check_fill(fill: Fill, prices: pd.DataFrame) -> None:
+    if fill not in get_args(Fill):
+        raise InputError(f'fill is {fill!r}, but it must be "open" or "close".')
+    if fill == "open" and prices["open"].isna().all():
+        raise InputError("The prices have no opens to fill at. Give full bars, or fill at the close (--fill close).")
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,8 @@ class Statement:
     unfilled: float
     closed_out: int
     """How many positions ended because their name was delisted or had stopped trading."""
+    jumped: str | None
+    """The held names whose adjusted price moved by more than the book's `max_price_move`."""
 
 
 class Account:
@@ -41,20 +51,23 @@ class Account:
     def held(self) -> Dollars:
         return self.shares * self.mark
 
-    def pass_day(self, recent: Bars, inputs: Inputs) -> tuple[Statement, Inputs]:
+    def pass_day(self, moves: Moves, inputs: Inputs) -> tuple[Statement, Inputs]:
         """Go from yesterday's close to today's. Return the statement, and the day's inputs with the positions."""
         market, before = inputs.market, self.held.sum()
-        moves = measure_moves(recent, market.actions)
-        self._follow_renames(market, recent)
+        self._follow_renames(*renamed(market.actions, market.symbols, moves.bars.day(-2), market.as_of))
         self._follow_adjustments(moves)
         paid, unfilled = self._fill_orders(moves)
-        sound = ~np.isnan(moves.bars.close[-1]) & ~(np.abs(moves.adjusted[-1]) > self._max_price_move)
+        jumps = np.abs(moves.adjusted[-1]) > self._max_price_move
+        jumped = (
+            " ".join(market.symbols[place] for place in np.flatnonzero(jumps & (self.shares != 0)).tolist()) or None
+        )
+        sound = ~np.isnan(moves.bars.close[-1]) & ~jumps
         self.mark[sound] = moves.bars.close[-1, sound]
         ended = (self.shares != 0) & ((moves.latest[-1] <= 0) | market.delisted)
         proceeds = self._close_out(ended, moves)
         cost = self._costs.charge(paid).sum()
         pnl = self.held.sum() - before + proceeds - paid.sum() - cost
-        statement = Statement(pnl, cost, np.abs(paid).sum(), unfilled, int(ended.sum()))
+        statement = Statement(pnl, cost, np.abs(paid).sum(), unfilled, int(ended.sum()), jumped)
         return statement, self._with_positions(inputs, moves)
 
     def place(self, proposal: Proposal) -> None:
@@ -63,16 +76,11 @@ class Account:
         self.orders[sheet.places], impact[sheet.places] = proposal.trade_shares, sheet.costs.impact
         self._costs = replace(sheet.costs, impact=impact)
 
-    def _follow_renames(self, market: Market, recent: Bars) -> None:
+    def _follow_renames(self, old: Indices, new: Indices) -> None:
         """Move positions to their new symbols. They have no orders: a name is frozen on the eve of an action."""
-        yesterday, today, symbols = recent.day(-2), recent.day(-1), recent.symbols
-        actions = market.actions.between(yesterday, today)
-        if renamed := sorted({a.symbol for a in actions if a.kind == "rename" and a.symbol in symbols}):
-            old = [symbols.get_loc(symbol) for symbol in renamed]
-            new = [symbols.get_loc(market.actions.name_on(today, symbol, yesterday)) for symbol in renamed]
-            leaving, self.shares[old] = self.shares[old], 0.0
-            np.add.at(self.shares, new, leaving)
-            self.mark[new] = self.mark[old]
+        leaving, self.shares[old] = self.shares[old], 0.0
+        np.add.at(self.shares, new, leaving)
+        self.mark[new] = self.mark[old]
 
     def _follow_adjustments(self, moves: Moves) -> None:
         """Scale shares by the adjusted return over the raw one: a split multiplies them, a dividend is reinvested."""

@@ -1,27 +1,23 @@
 """The end-of-day run, day after day, on history: the same `propose` that makes the live orders."""
 
-from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
-from math import nan
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError, RefusedError, count
+from engine.errors import RefusedError, count, some
 from engine.files import ReadOptions, read_book, write_table
 from engine.portfolio.book import Book, parse_book
-from engine.portfolio.proposal import propose
-from engine.research.account import Account, Fill
-from engine.research.arguments import as_day
+from engine.research.account import Fill, check_fill
 from engine.research.history import History
 from engine.research.output import output_folder
 from engine.research.performance import drawdown, return_on_capital, sharpe_ratio
+from engine.research.simulation import Simulation, simulate
 from engine.research.tables import Source, Tables
-from engine.solver import ConvergenceError
 
 BookSource = str | Path | Mapping[str, Any] | Book
 
@@ -33,7 +29,8 @@ class DailyBacktest:
     investment: float
     daily: pd.DataFrame
     """In dollars: `pnl` (after costs), `cost`, `traded`, `unfilled`, `gross` and `net`. Then the number of positions
-    `closed_out`, and the evening's run: its `status`, whether it is `neutral`, and why it was `refused`, if it was."""
+    `closed_out`, the held names that `jumped`, and the evening's run: its `status`, whether it is `neutral`, and why
+    it was `refused`, if it was."""
     binding: pd.DataFrame
     """A column a limit: the share of the evening's names whose trade it stopped. NaN on a refused day."""
     holdings: pd.DataFrame
@@ -43,6 +40,16 @@ class DailyBacktest:
     orders: pd.DataFrame
     """A column a symbol: the signed shares ordered for the next trading day."""
     warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, simulation: Simulation) -> "DailyBacktest":
+        daily = simulation.daily()
+        if daily["refused"].notna().all():
+            last = f"On {daily.index[-1]:%Y-%m-%d}: {daily['refused'].iloc[-1]}"
+            raise RefusedError(f"The run was refused on every day. {last}")
+        holdings, positions, orders = simulation.by_name()
+        investment, binding = simulation.book.investment, simulation.binding()
+        return cls(investment, daily, binding, holdings, positions, orders, tuple(_warnings(daily)))
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -121,8 +128,11 @@ def backtest_daily(
     book = as_book(book)
     sources = {"securities": securities, "actions": actions, "loadings": loadings, "restrictions": restrictions}
     tables = Tables.read(options, book.calendar, prices=prices, alphas=alphas, **sources)
-    result = simulate(lay_out(tables, [book], start, end, fill), book, fill, progress)
-    return replace(result, warnings=(*tables.warnings, *result.warnings))
+    check_fill(fill, tables.prices)
+    history, warnings = History.of(tables, [book], start, end), tables.warnings
+    del tables  # the rows take more memory than the history that is laid out from them
+    result = DailyBacktest.of(simulate(history, [book], fill, progress, by_name=True)[0])
+    return replace(result, warnings=(*warnings, *result.warnings))
 
 
 def as_book(book: BookSource) -> Book:
@@ -131,69 +141,27 @@ def as_book(book: BookSource) -> Book:
     return parse_book(book, "The book") if isinstance(book, Mapping) else read_book(Path(book))
 
 
-def lay_out(tables: Tables, books: list[Book], start: date | str | None, end: date | str | None, fill: Fill) -> History:
-    """Check the arguments against the data, and return the history that these books share."""
-    if fill not in get_args(Fill):
-        raise InputError(f'fill is {fill!r}, but it must be "open" or "close".')
-    if tables.prices[fill].isna().all():
-        raise InputError("The prices have no opens to fill at. Give full bars, or fill at the close (--fill close).")
-    first, last = None if start is None else as_day("start", start), None if end is None else as_day("end", end)
-    return History.of(tables, books, first, last)
-
-
-def simulate(
-    history: History, book: Book, fill: Fill, progress: Callable[[int, int], None] | None = None
-) -> DailyBacktest:
-    symbols, dates = history.bars.symbols.rename("symbol"), history.bars.days[history.first :]
-    account = Account(len(symbols), fill, book.checks.max_price_move)
-    books = np.zeros((3, len(dates), len(symbols)))
-    rows, binding = [], {}
-    for day, (recent, flat) in enumerate(history.days(book)):
-        statement, inputs = account.pass_day(recent, flat)
-        try:
-            proposal = propose(inputs)
-        except (RefusedError, ConvergenceError) as refusal:
-            run = {"status": "refused", "neutral": None, "refused": str(refusal)}
-        else:
-            account.place(proposal)
-            run = {"status": str(proposal.result.status), "neutral": proposal.result.neutral, "refused": None}  # type: ignore[dict-item]
-            stopped = Counter(proposal.binding.tolist())
-            binding[day] = {limit: names / stopped.total() for limit, names in stopped.items() if limit}
-        held = account.held
-        books[:, day] = held, inputs.shares, account.orders
-        rows.append(asdict(statement) | {"gross": np.abs(held).sum(), "net": held.sum()} | run)
-        if progress:
-            progress(day + 1, len(dates))
-    if not binding:
-        raise RefusedError(f"The run was refused on every day. On {dates[-1]}: {rows[-1]['refused']}")
-
-    index = pd.DatetimeIndex(dates, name="date")
-    daily = pd.DataFrame(rows, index).astype({"neutral": "boolean", "refused": "str"})
-    limits = sorted(set().union(*binding.values()))
-    shares = [[binding[day].get(limit, 0.0) if day in binding else nan for limit in limits] for day in range(len(rows))]
-    holdings, positions, orders = (pd.DataFrame(values, index, symbols, copy=False) for values in books)
-    return DailyBacktest(
-        book.investment, daily, pd.DataFrame(shares, index, limits), holdings, positions, orders, _warnings(daily)
-    )
-
-
-def _warnings(daily: pd.DataFrame) -> tuple[str, ...]:
-    warnings = []
+def _warnings(daily: pd.DataFrame) -> Iterator[str]:
     if len(refused := daily["refused"].dropna()):
-        warnings.append(
+        yield (
             f"The run was refused on {count(len(refused), 'day')}, and the positions were held. "
             f"The first, {refused.index[0]:%Y-%m-%d}: {refused.iloc[0]}"
         )
     if days := int((~daily["neutral"]).sum()):
-        warnings.append(f"The limits left the book not neutral on {count(days, 'day')}.")
+        yield f"The limits left the book not neutral on {count(days, 'day')}."
     for status in ("below_target", "above_target"):
         if days := int((daily["status"] == status).sum()):
-            warnings.append(f"Gross was {status.replace('_', ' ')} on {count(days, 'day')}.")
+            yield f"Gross was {status.replace('_', ' ')} on {count(days, 'day')}."
+    if len(jumped := daily["jumped"].dropna()):
+        yield (
+            f"A held name's price jumped on {count(len(jumped), 'day')}: "
+            f"{some((f'{names} on {day:%Y-%m-%d}' for day, names in jumped.items()), 3)}. A jump that lasts counts "
+            "as P&L. Where it is a split or a spin-off, give the action, or prices with adj_close."
+        )
     if ended := int(daily["closed_out"].sum()):
-        warnings.append(f"Closed {count(ended, 'position')} at the last close, as delisted or no longer trading.")
+        yield f"Closed {count(ended, 'position')} at the last close, as delisted or no longer trading."
     if unfilled := daily["unfilled"].sum():
-        warnings.append(
+        yield (
             f"{unfilled / (unfilled + daily['traded'].sum()):.2%} of the dollars ordered lapsed: the name had no good "
             "bar, no volume, or a price in doubt."
         )
-    return tuple(warnings)

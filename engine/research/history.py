@@ -12,13 +12,24 @@ from engine.portfolio.actions import Actions
 from engine.portfolio.arrays import Floats, Indices, Mask
 from engine.portfolio.bars import Bars, places
 from engine.portfolio.book import Book
+from engine.portfolio.bounds import RULES
 from engine.portfolio.calendar import Days, days_up_to, next_trading_day, trading_days
 from engine.portfolio.inputs import Coverage, Inputs, Listing
 from engine.portfolio.market import Market
+from engine.portfolio.moves import Moves, measure_moves
+from engine.research.arguments import as_day
 from engine.research.tables import Tables, days_of
 
 DAYS_UNTIL_CLOSED = 5
 """A position with no good bar for this many days is closed at its last close."""
+
+
+def renamed(actions: Actions, symbols: pd.Index, since: date, day: date) -> tuple[Indices, Indices]:
+    """Return where each security that was renamed after `since` stood then, and where it stands on `day`."""
+    old = sorted({each.symbol for each in actions.renames if since < each.day <= day and each.symbol in symbols})
+    if not old:
+        return np.zeros(0, np.intp), np.zeros(0, np.intp)
+    return places(symbols, old), places(symbols, [actions.name_on(day, symbol, since) for symbol in old])
 
 
 @dataclass(frozen=True)
@@ -32,20 +43,39 @@ class Dated:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, column: str, symbols: pd.Index) -> "Dated":
-        row, distinct = pd.factorize(rows["date"], sort=True)
-        given, place = rows[column].to_numpy(float), places(symbols, rows["symbol"])
-        values = np.full((len(distinct), len(symbols) + 1), np.nan)
-        values[row, place] = given  # unknown symbols fall into the spare last column
-        counts = np.bincount(row[~np.isnan(given)], minlength=len(distinct))
-        kept = np.flatnonzero(counts)
-        return cls(distinct.to_numpy().astype("datetime64[D]")[kept], values[kept, :-1], counts[kept])
+        if (blank := rows[column].isna()).any():
+            rows = rows[~blank]
+        row, days = pd.factorize(rows["date"], sort=True)
+        values = np.full((len(days), len(symbols) + 1), np.nan)
+        values[row, places(symbols, rows["symbol"])] = rows[column]  # unknown symbols fall into the spare column
+        return cls(days.to_numpy().astype("datetime64[D]"), values[:, :-1], np.bincount(row))
 
     def latest(self, day: date) -> int:
         """Return the row of the latest date up to `day`, or −1."""
-        return int(np.searchsorted(self.days, np.datetime64(day), side="right")) - 1
+        return _latest(self.days, day)
 
     def coverage(self, what: str, row: int) -> list[Coverage]:
         return [Coverage(what, self.counts[row], self.counts[row - 1], self.days[row - 1].item())] if row > 0 else []
+
+
+@dataclass(frozen=True)
+class Restrictions:
+    """The full list from each date on."""
+
+    days: Days
+    covered: Mask
+    """By date, rule and symbol."""
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, symbols: pd.Index) -> "Restrictions":
+        days, row = np.unique(days_of(rows), return_inverse=True)
+        covered = np.zeros((len(days), len(RULES), len(symbols) + 1), bool)
+        covered[row, places(pd.Index(RULES), rows["rule"]), places(symbols, rows["symbol"])] = True
+        return cls(days, covered[..., :-1])
+
+
+def _latest(days: Days, day: date) -> int:
+    return int(np.searchsorted(days, np.datetime64(day), side="right")) - 1
 
 
 @dataclass(frozen=True)
@@ -59,25 +89,25 @@ class History:
     securities: pd.DataFrame
     alphas: Dated
     factors: dict[str, Dated]
-    restrictions: dict[date, pd.DataFrame]
+    restrictions: Restrictions | None
 
     @classmethod
-    def of(cls, tables: Tables, books: Sequence[Book], start: date | None, end: date | None) -> "History":
+    def of(cls, tables: Tables, books: Sequence[Book], start: date | str | None, end: date | str | None) -> "History":
         """Cover the days from `start` to `end`; by default, those with alphas and a full window of prices."""
         calendar, window = books[0].calendar, max(book.universe.window for book in books)
-        alpha_days = days_of(tables.alphas)
-        first_alpha, last_alpha = alpha_days.min().item(), alpha_days.max().item()
-        last = tables.last_day(calendar, end or min(last_alpha, tables.last_day(calendar)))
+        first_alpha, last_alpha = tables.alphas["date"].min().date(), tables.alphas["date"].max().date()
+        end = min(last_alpha, tables.last_day(calendar)) if end is None else as_day("end", end)
+        last = tables.last_day(calendar, end)
         if start is None:
             ready = trading_days(calendar, tables.first_day, last)[window:]
             start = max(first_alpha, ready[0].item() if len(ready) else last)
-        if not (number := len(trading_days(calendar, start, last))):
+        if not (number := len(trading_days(calendar, as_day("start", start), last))):
             raise InputError(
-                f"There is no trading day from {start} to {end or last}. The prices start on {tables.first_day}, "
+                f"There is no trading day from {start} to {end}. The prices start on {tables.first_day}, "
                 f"and the alphas run from {first_alpha} to {last_alpha}. Check the start and the end."
             )
         lead_in, symbols = max(window, DAYS_UNTIL_CLOSED), tables.symbols
-        styles = {style for book in books for style in book.neutrality.styles}
+        factors = {style for book in books for style in book.neutrality.styles} & set(tables.loadings.columns[2:])
         return cls(
             bars=Bars.of(tables.prices, days_up_to(calendar, last, lead_in + number), symbols),
             first=lead_in,
@@ -85,42 +115,61 @@ class History:
             actions=tables.actions,
             securities=tables.securities,
             alphas=Dated.of(tables.alphas, "alpha", symbols),
-            factors={name: Dated.of(tables.loadings, name, symbols) for name in styles & set(tables.loadings.columns)},
-            restrictions=tables.restrictions,
+            factors={name: Dated.of(tables.loadings, name, symbols) for name in factors},
+            restrictions=Restrictions.of(tables.restrictions, symbols) if len(tables.restrictions) else None,
         )
 
-    def days(self, book: Book) -> Iterator[tuple[Bars, Inputs]]:
-        """Yield, for each day, its last few bars and the inputs of a flat book. Nothing later is in them."""
-        bars, actions, window = self.bars, self.actions, book.universe.window
-        days: list[date] = [*bars.days.tolist(), self.day_after]
-        nothing, flat = np.full(len(bars.symbols), np.nan), np.zeros(len(bars.symbols))
-        for row in range(self.first, len(bars.days)):
-            day = days[row]
-            if row == self.first or any(action.kind == "rename" for action in actions.between(days[row - 1], day)):
-                listing = Listing.of(self.securities, bars.symbols, book.neutrality.groups, actions, day)
-            today = self.alphas.latest(day)
-            has_alphas = today >= 0 and self.alphas.days[today] == bars.days[row]
-            coverage = self.alphas.coverage("alphas", today)
-            factors = {}
-            for name in book.neutrality.styles:
-                if name in self.factors and (latest := self.factors[name].latest(day)) >= 0:
-                    factors[name] = self.factors[name].values[latest]
-                    coverage += self.factors[name].coverage(f"{name} loadings", latest)
-            inputs = Inputs(
-                book=book,
-                market=Market(bars.rows(row - window, row + 1), actions, days[row + 1]),
-                listing=listing,
-                alpha=self.alphas.values[today] if has_alphas else nothing,
-                shares=flat,
-                factors=factors,
-                restrictions=self._restrictions(days[row + 1]),
-                coverage=tuple(coverage),
-            )
-            yield bars.rows(row - DAYS_UNTIL_CLOSED, row + 1), inputs
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self.bars.days[self.first :], name="date")
 
-    def _restrictions(self, day: date) -> dict[str, Mask]:
-        since = max((listed for listed in self.restrictions if listed <= day), default=None)
-        if since is None:
+    def days(self, books: Sequence[Book]) -> Iterator[tuple[Moves, list[Inputs]]]:
+        """Yield each day's last few moves, and each book's inputs as if it were flat. Nothing later is in them.
+
+        Books with the same window share one market, so that its figures are worked out once.
+        """
+        bars, actions = self.bars, self.actions
+        days: list[date] = [*bars.days.tolist(), self.day_after]
+        windows = {book.universe.window for book in books}
+        levels = {book.neutrality.groups for book in books}
+        for row in range(self.first, len(bars.days)):
+            day, next_day = days[row], days[row + 1]
+            if row == self.first or any(action.kind == "rename" for action in actions.between(days[row - 1], day)):
+                listings = {level: Listing.of(self.securities, bars.symbols, level, actions, day) for level in levels}
+            markets = {window: Market(bars.rows(row - window, row + 1), actions, next_day) for window in windows}
+            inputs = [
+                self._inputs(book, markets[book.universe.window], listings[book.neutrality.groups]) for book in books
+            ]
+            yield measure_moves(bars.rows(row - DAYS_UNTIL_CLOSED, row + 1), actions), inputs
+
+    def _inputs(self, book: Book, market: Market, listing: Listing) -> Inputs:
+        day, alphas, names = market.as_of, self.alphas, len(market.symbols)
+        today = alphas.latest(day)
+        coverage, factors = alphas.coverage("alphas", today), {}
+        for name in book.neutrality.styles:
+            if (factor := self.factors.get(name)) and (row := factor.latest(day)) >= 0:
+                factors[name] = values = factor.values[row].copy()
+                old, new = renamed(self.actions, market.symbols, factor.days[row].item(), day)
+                values[old] = np.nan
+                values[new] = np.where(np.isnan(factor.values[row, old]), values[new], factor.values[row, old])
+                coverage += factor.coverage(f"{name} loadings", row)
+        return Inputs(
+            book=book,
+            market=market,
+            listing=listing,
+            alpha=alphas.values[today] if today >= 0 and alphas.days[today].item() == day else np.full(names, np.nan),
+            shares=np.zeros(names),
+            factors=factors,
+            restrictions=self._restrictions(market),
+            coverage=tuple(coverage),
+        )
+
+    def _restrictions(self, market: Market) -> dict[str, Mask]:
+        """Return the list in force on the next trading day, under today's symbols."""
+        if (lists := self.restrictions) is None or (row := _latest(lists.days, market.next_day)) < 0:
             return {}
-        rules = self.restrictions[since].groupby("rule")["symbol"]
-        return {str(rule): self.bars.symbols.isin(symbols) for rule, symbols in rules}
+        listed, covered = lists.covered[row], lists.covered[row].copy()
+        old, new = renamed(self.actions, market.symbols, lists.days[row].item(), market.as_of)
+        covered[:, old] = False
+        covered[:, new] |= listed[:, old]
+        return dict(zip(RULES, covered, strict=True))

@@ -105,7 +105,7 @@ def _variance(tables: Tables, symbols: pd.Index, day: date, window: int, calenda
     bars = Bars.of(tables.prices, days_up_to(calendar, day, window + 1), tables.symbols)
     market = Market(bars, tables.actions, next_trading_day(calendar, day))
     priced = symbols.map(Symbols(market.symbols).resolve)
-    variance = pd.Series(market.variance, market.symbols).reindex(priced).to_numpy(copy=True)
+    variance = np.array(pd.Series(market.variance, market.symbols).reindex(priced), float)
     if not (known := ~np.isnan(variance)).any():
         raise InputError(
             f"The prices give no symbol of the holdings the {returns_needed(window)} returns up to {day} that a "

@@ -129,7 +129,9 @@ def _observations(returns: pd.DataFrame) -> Floats:
         )
     values: Floats = returns.to_numpy(float, na_value=np.nan)
     if (infinite := np.isinf(values).any(axis=0)).any():
-        raise InputError(f"returns is infinite for {some(returns.columns[infinite])}. Mark a gap with NaN.")
+        raise InputError(
+            f"returns is infinite for {some(returns.columns[np.flatnonzero(infinite)])}. Mark a gap with NaN."
+        )
     return values
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from itertools import product
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,11 @@ from engine.cluster import fan_out
 from engine.errors import InputError, RebalanceError
 from engine.files import ReadOptions, write_table
 from engine.portfolio.book import Book, parse_book
-from engine.research.account import Fill
-from engine.research.daily import BookSource, as_book, lay_out, simulate
+from engine.research.account import Fill, check_fill
+from engine.research.daily import BookSource, DailyBacktest, as_book
 from engine.research.history import History
 from engine.research.output import output_folder
+from engine.research.simulation import simulate
 from engine.research.tables import Source, Tables
 
 
@@ -64,16 +66,17 @@ def sweep_daily(
     options: ReadOptions | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Sweep:
-    """Run `backtest_daily` for every combination of `settings`, over the same days. The data are read once.
+    """Run `backtest_daily` for every combination of `settings`, over the same days.
 
-    A backtest that fails leaves its cause in its row, and stops no other. Where all fail, the first cause is raised.
+    The data are read once, and backtests that share a process share each day's market figures. One that fails
+    leaves its cause in its row, and stops no other. Where all fail, the first cause is raised.
 
     Args:
         settings: the values to try for each key of the book, such as {"investment": [2e7, 2e8]}. A key is
             written "limits.max_weight", or just "max_weight". None stands for the setting's default.
         scheduler: the address of a Dask cluster to work on.
         workers: how many local Dask workers to start instead. With neither, the work is done in this process.
-        progress: called with the backtests done and their total.
+        progress: called with the work done and its total.
 
     The other arguments are those of `backtest_daily`.
     """
@@ -81,39 +84,66 @@ def sweep_daily(
     choices = _choices(base, settings)
     labels = [", ".join(f"{key}={_spelled(value)}" for key, value in choice.items()) for choice in choices]
     books = [_changed(base, choice, label) for choice, label in zip(choices, labels, strict=True)]
+    if any(each.calendar != base.calendar for each in books):
+        raise InputError("A sweep compares books over the same days, so it cannot change the calendar.")
     if len(set(labels)) < len(labels):
         raise InputError(f"The sweep has {max(labels, key=labels.count)} twice. Give each value once.")
     sources = {"securities": securities, "actions": actions, "loadings": loadings, "restrictions": restrictions}
     tables = Tables.read(options, base.calendar, prices=prices, alphas=alphas, **sources)
-    histories = {
-        calendar: lay_out(tables, [book for book in books if book.calendar == calendar], start, end, fill)
-        for calendar in {book.calendar for book in books}
-    }
-    outcomes = fan_out(_backtest, (histories, fill), books, scheduler=scheduler, workers=workers, progress=progress)
-    if all(isinstance(outcome, RebalanceError) for outcome in outcomes):
-        raise outcomes[0]  # type: ignore[misc]
+    check_fill(fill, tables.prices)
+    history = History.of(tables, books, start, end)
+    outcomes = _share_out(history, fill, books, scheduler, workers, progress)
+    if len(errors := [outcome for outcome in outcomes if isinstance(outcome, RebalanceError)]) == len(books):
+        raise errors[0]
 
-    rows, pnl, warnings = [], {}, list(tables.warnings)
-    for label, outcome in zip(labels, outcomes, strict=True):
+    rows: list[dict[str, Any]] = []
+    pnl, warnings = {}, list(tables.warnings)
+    for label, each, outcome in zip(labels, books, outcomes, strict=True):
         if isinstance(outcome, RebalanceError):
-            rows.append({"error": str(outcome)})
+            rows.append({"investment": each.investment, "error": str(outcome)})
         else:
-            summary, pnl[label], said = outcome
-            rows.append(summary | {"error": None})
-            warnings += [f"{label}: {warning}" for warning in said]
-    results = pd.DataFrame(rows, pd.Index(labels, name="settings"), list(max(rows, key=len)))
+            rows.append(outcome.summary | {"investment": each.investment, "error": None})
+            pnl[label] = outcome.daily["pnl"]
+            warnings += [f"{label}: {warning}" for warning in outcome.warnings]
+    columns = next(list(row) for row in rows if row["error"] is None)
+    results = pd.DataFrame(rows, pd.Index(labels, name="settings"), columns)
     results = results.astype({"days": "Int64", "refused_days": "Int64", "error": "str"})
-    results.insert(len(results.columns) - 1, "investment", [book.investment for book in books])
     return Sweep(choices, results, pd.DataFrame(pnl), tuple(warnings))
 
 
-def _backtest(
-    shared: tuple[dict[str, History], Fill], book: Book
-) -> tuple[dict[str, Any], "pd.Series[float]", tuple[str, ...]]:
-    """Return only what a sweep shows, so that years of holdings never cross the network."""
-    histories, fill = shared
-    result = simulate(histories[book.calendar], book, fill)
-    return result.summary, result.daily["pnl"], result.warnings
+def _share_out(
+    history: History,
+    fill: Fill,
+    books: list[Book],
+    scheduler: str | None,
+    workers: int | None,
+    progress: Callable[[int, int], None] | None,
+) -> list[DailyBacktest | RebalanceError]:
+    """Give each local worker one batch of books. On a cluster, whose size is its own affair, each book is a task."""
+    if scheduler is None and workers is None:
+        return _backtests((history, fill), books, progress)
+    size = ceil(len(books) / max(workers, 1)) if workers else 1
+    batches = [books[first : first + size] for first in range(0, len(books), size)]
+    done = fan_out(_backtests, (history, fill), batches, scheduler=scheduler, workers=workers, progress=progress)
+    return [
+        outcome
+        for batch, outcomes in zip(batches, done, strict=True)
+        for outcome in ([outcomes] * len(batch) if isinstance(outcomes, RebalanceError) else outcomes)
+    ]
+
+
+def _backtests(
+    shared: tuple[History, Fill], books: list[Book], progress: Callable[[int, int], None] | None = None
+) -> list[DailyBacktest | RebalanceError]:
+    """Keep only each day's totals, so that years of holdings never cross the network."""
+    history, fill = shared
+    outcomes: list[DailyBacktest | RebalanceError] = []
+    for simulation in simulate(history, books, fill, progress, by_name=False):
+        try:
+            outcomes.append(DailyBacktest.of(simulation))
+        except RebalanceError as error:
+            outcomes.append(error)
+    return outcomes
 
 
 def _choices(book: Book, settings: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
@@ -149,8 +179,8 @@ def _changed(book: Book, choice: Mapping[str, Any], label: str) -> Book:
 
 
 def _spelled(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.15g}"
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return f"{value:_.15g}" if abs(value) >= 10_000 else f"{value:.15g}"
     if isinstance(value, list):
         return "+".join(map(str, value)) or "none"
     return "none" if value is None else str(value)

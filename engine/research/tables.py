@@ -8,10 +8,11 @@ from typing import TypeAlias
 import pandas as pd
 
 from engine import files
-from engine.errors import InputError
+from engine.errors import InputError, count, some
 from engine.files import ReadOptions, Symbols, read, respell
 from engine.portfolio.actions import Actions
 from engine.portfolio.calendar import Days, days_up_to
+from engine.portfolio.market import refuse_built_in_styles
 
 Source: TypeAlias = files.Source | Sequence[files.Source]
 
@@ -31,8 +32,7 @@ class Tables:
     actions: Actions
     alphas: pd.DataFrame
     loadings: pd.DataFrame
-    restrictions: dict[date, pd.DataFrame]
-    """The full list from each date on."""
+    restrictions: pd.DataFrame
     warnings: tuple[str, ...]
 
     @classmethod
@@ -43,9 +43,11 @@ class Tables:
         warnings: list[str] = []
 
         def rows(kind: str) -> pd.DataFrame:
-            if (source := sources.get(kind)) is None and kind != "prices":
+            if (source := sources.get(kind)) is None:
+                if kind in sources and kind in ("prices", "alphas"):
+                    raise InputError(f"{kind} is None. Give a file, a folder or a DataFrame.")
                 return pd.DataFrame()
-            reading = respell(read(kind, source, options), Symbols(known, aliases), must_know=False)  # type: ignore[arg-type]
+            reading = respell(read(kind, source, options), Symbols(known, aliases), must_know=False)
             warnings.extend(reading.warnings)
             return reading.rows
 
@@ -64,9 +66,10 @@ class Tables:
         symbols.update(rename.value for rename in actions.renames)
         known |= symbols
         alphas, loadings, rules = rows("alphas"), rows("loadings"), rows("restrictions")
-        lists = {day.date(): rules[rules["date"] == day] for day in (rules["date"].unique() if len(rules) else ())}
+        refuse_built_in_styles(loadings.columns, "The loadings")
+        warnings += _unpriced(alphas, symbols)
         ordered = pd.Index(sorted(symbols), dtype="str")
-        return cls(ordered, prices, securities, actions, alphas, loadings, lists, tuple(warnings))
+        return cls(ordered, prices, securities, actions, alphas, loadings, rules, tuple(warnings))
 
     @property
     def first_day(self) -> date:
@@ -80,3 +83,12 @@ class Tables:
         if last > latest:
             raise InputError(f"The prices end on {latest}, before {end}. Give an earlier end, or later prices.")
         return last
+
+
+def _unpriced(alphas: pd.DataFrame, priced: set[str]) -> list[str]:
+    named = set(alphas["symbol"].unique()) if len(alphas) else set()
+    if not (unknown := sorted(named - priced)):
+        return []
+    if len(unknown) == len(named):
+        raise InputError(f"The prices have none of the alphas' symbols ({some(unknown)}). Check both files.")
+    return [f"Left out {count(len(unknown), 'name')} with an alpha and no prices at all: {some(unknown)}."]

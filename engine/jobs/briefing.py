@@ -26,7 +26,7 @@ def brief(db: Db, run_id: int) -> Briefing:
     with reading(db) as tx:
         header, run = runs.get(tx, run_id), read_run(tx, run_id)
         since_last = compare(tx, header, run.names)
-        return Briefing(run, header.max_trade_addv, security_names(tx), standing_of(tx, header), since_last)
+        return Briefing(run, header.max_trade_addv, security_names(tx), standing_of(db, tx, header), since_last)
 
 
 def security_names(tx: Transaction) -> pd.Series:

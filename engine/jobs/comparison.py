@@ -40,7 +40,7 @@ def compare(tx: Transaction, run: Header, names: pd.DataFrame) -> Comparison | N
     if earlier is None:
         return None
     then, now = _targets(runs.names(tx, earlier.run_id, *_COLUMNS)), _targets(names)
-    both = now.join(then, how="outer", rsuffix="_then")
+    both = now.join(then.add_suffix("_then"), how="outer")
     in_now, in_then = both["target"].notna(), both["target_then"].notna()
     is_frozen, was_frozen = both["frozen"].notna(), both["frozen_then"].notna()
     both = both.fillna({"target": 0.0, "target_then": 0.0}).assign(in_run=in_now)

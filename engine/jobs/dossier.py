@@ -52,7 +52,7 @@ def dossier(db: Db, run_id: int, symbol: str) -> Dossier:
     with reading(db) as tx:
         run = runs.get(tx, run_id)
         name, recent = security_names(tx).get(told.symbol), _recent(tx, run, told.symbol)
-        return Dossier(told, name, standing_of(tx, run), _amendable(told.figures), recent)
+        return Dossier(told, name, standing_of(db, tx, run), _amendable(told.figures), recent)
 
 
 def _amendable(name: dict[str, Any]) -> tuple[float, float]:

@@ -20,6 +20,8 @@ class LatestRun:
     orders: int
     traded: float
     turnover: float
+    loaded_since: bool
+    """Data for its day came in after it was made. Only the run's own page says whether they changed it."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ def _latest(tx: Transaction, book: str) -> LatestRun | None:
     if (run := runs.latest(tx, book)) is None:
         return None
     orders, traded = history.order_totals(tx, run.run_id)
-    return LatestRun(entry(run), run.neutral, len(run.notices), orders, traded, traded / run.investment)
+    loaded_since = bool(trail.input_changes(tx, run.horizon, book, run.trade_date))
+    return LatestRun(entry(run), run.neutral, len(run.notices), orders, traded, traded / run.investment, loaded_since)
 
 
 def _refusals(tx: Transaction, book: str) -> tuple[Event, ...]:

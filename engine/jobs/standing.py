@@ -1,12 +1,15 @@
 """Where a run stands now: what may still be done with it, and what has overtaken it."""
 
+import os
 from dataclasses import dataclass
+from functools import lru_cache
 
 from engine.errors import RefusedError
-from engine.jobs.lifecycle import TRANSITIONS, Staleness, staleness
+from engine.jobs.common import Db
+from engine.jobs.lifecycle import TRANSITIONS, Staleness
 from engine.jobs.reports import RunEntry, entry
-from engine.jobs.review import makers
-from engine.store import books, runs
+from engine.jobs.review import makers, why_stale
+from engine.store import books, history, runs
 from engine.store.runs import Header
 from engine.store.transaction import Transaction
 
@@ -40,21 +43,22 @@ class Standing:
         return first_time or self.run.state == "exported"
 
 
-def standing_of(tx: Transaction, run: Header) -> Standing:
+def standing_of(db: Db, tx: Transaction, run: Header) -> Standing:
     newest = runs.latest(tx, run.book) or run
     four_eyes = books.get(tx, run.book).review.four_eyes
+    unsent = run.state in ("proposed", "approved")
     return Standing(
         entry(run),
         entry(newest) if newest.run_id != run.run_id else None,
-        _staleness(tx, run),
+        _staleness(os.fspath(db), run.run_id, history.last_input(tx, run)) if unsent else Staleness(None, None),
         frozenset(makers(tx, run) if four_eyes else ()),
     )
 
 
-def _staleness(tx: Transaction, run: Header) -> Staleness:
-    if run.state not in ("proposed", "approved"):
-        return Staleness(None, None)
+@lru_cache(maxsize=256)
+def _staleness(db: str, run_id: int, last_input: str) -> Staleness:
+    """After a load this reads all of the run's inputs again, so the answer is kept until the next one."""
     try:
-        return staleness(tx, run)
+        return why_stale(db, run_id)
     except RefusedError as refusal:
-        return Staleness(f"Run {run.run_id} is out of date, and its inputs can no longer be read: {refusal}", None)
+        return Staleness(f"Run {run_id} is out of date, and its inputs can no longer be read: {refusal}", None)

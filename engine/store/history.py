@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from engine.store import runs
 from engine.store.runs import Header
-from engine.store.schema import orders, prices, run_names
+from engine.store.schema import events, orders, prices, run_names
 from engine.store.schema import runs as run_table
 from engine.store.transaction import Transaction
 
@@ -16,6 +16,13 @@ from engine.store.transaction import Transaction
 def runs_before(tx: Transaction, book: str, run_id: int, limit: int) -> list[Header]:
     """Return the book's runs that were made before one, newest first."""
     return runs.find(tx, run_table.c.book == book, run_table.c.run_id < run_id, limit=limit)
+
+
+def last_input(tx: Transaction, run: Header) -> str:
+    """Return the hash of the last event that loaded anything for a run's book or the market; else the run's own."""
+    loaded = events.c.affects_from.is_not(None) & (events.c.book.is_(None) | (events.c.book == run.book))
+    query = sa.select(events.c.hash).where(loaded | (events.c.event_id == run.event_id), tx.sees(events))
+    return str(tx.conn.execute(query.order_by(events.c.event_id.desc()).limit(1)).scalar_one())
 
 
 def order_totals(tx: Transaction, run_id: int) -> tuple[int, float]:

@@ -12,7 +12,7 @@ from engine.errors import InputError
 from engine.jobs.common import Db
 from engine.jobs.sessions import Door
 from engine.web import decisions, pages, signin
-from engine.web.gate import gate
+from engine.web.gate import STATIC, gate
 from engine.web.render import problem
 
 _ROUTING = {
@@ -25,7 +25,7 @@ def create_app(db: Db) -> FastAPI:
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.state.db, app.state.door = db, Door(db)
     app.middleware("http")(gate)
-    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    app.mount(STATIC, StaticFiles(directory=Path(__file__).with_name("static")))
     app.get("/health")(_health)
     for module in (signin, pages, decisions):
         app.include_router(module.router)

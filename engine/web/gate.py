@@ -19,13 +19,13 @@ from engine.web.visit import db_of, form_token, over_tls, token_of, user_of
 
 Route = Callable[[Request], Awaitable[Response]]
 
+STATIC = "/static/"
 _LARGEST_FORM = 64 * 1024
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; "
         "frame-ancestors 'none'"
     ),
-    "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
@@ -44,7 +44,10 @@ async def gate(request: Request, route: Route) -> Response:
     except Exception:
         log.error("request failed", traceback=traceback.format_exc())
         response = problem(request, 500, "The site failed unexpectedly. The server's log says where.")
-    response.headers.update(_HEADERS | ({"Strict-Transport-Security": "max-age=31536000"} if over_tls(request) else {}))
+    response.headers.update(_HEADERS)
+    response.headers["Cache-Control"] = "max-age=300" if request.scope["path"].startswith(STATIC) else "no-store"
+    if over_tls(request):
+        response.headers["Strict-Transport-Security"] = "max-age=31536000"
     _log(request, response, perf_counter() - start)
     return response
 
@@ -67,7 +70,7 @@ async def _refusal(request: Request) -> Response | None:
 
 
 def _is_public(path: str) -> bool:
-    return path in ("/sign-in", "/health") or path.startswith("/static/")
+    return path in ("/sign-in", "/health") or path.startswith(STATIC)
 
 
 def _to_sign_in(request: Request) -> Response:

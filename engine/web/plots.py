@@ -11,6 +11,8 @@ from engine.jobs.reports import Run
 
 _BINS = 10
 _ON_THE_CAP = 1 + 1e-9
+_SHORTEST_AXIS = 1e-4
+"""As a share of the investment, so that what rounding to lots leaves does not fill a plot."""
 
 
 @dataclass(frozen=True)
@@ -39,17 +41,17 @@ def group_exposures(run: Run) -> list[Exposure]:
     before = names["current_shares"] * names["price"]
     nets = pd.DataFrame({"before": before, "after": before + names["trade_shares"] * names["price"]})
     nets = nets.groupby(names["group"]).sum()
-    return _exposures(nets.loc[nets.abs().max(axis=1).sort_values(ascending=False, kind="stable").index])
+    return _exposures(nets.loc[nets.abs().max(axis=1).sort_values(ascending=False, kind="stable").index], run)
 
 
 def style_exposures(run: Run) -> list[Exposure]:
     """Return each style's Σ position × loading."""
     nets = pd.DataFrame(run.style_exposures.values(), list(run.style_exposures), ["before", "after"], float)
-    return _exposures(nets * run.investment)
+    return _exposures(nets * run.investment, run)
 
 
-def _exposures(nets: pd.DataFrame) -> list[Exposure]:
-    reach = np.abs(nets.to_numpy()).max(initial=1.0)
+def _exposures(nets: pd.DataFrame, run: Run) -> list[Exposure]:
+    reach = np.abs(nets.to_numpy()).max(initial=_SHORTEST_AXIS * run.investment)
 
     def bar(net: float) -> Bar:
         length = round(49 * abs(net) / reach, 2)

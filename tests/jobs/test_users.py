@@ -1,0 +1,127 @@
+"""Users, sessions, and the slowing of failed sign-ins."""
+
+from datetime import timedelta
+
+import pytest
+from argon2 import PasswordHasher
+
+import engine
+from engine.jobs import sessions
+from engine.jobs.sessions import Door, TooManyTriesError, WrongPasswordError, signed_in
+from engine.jobs.throttle import Throttle
+
+PASSWORD = "correct horse battery"
+
+
+@pytest.fixture
+def _quick_hashes(monkeypatch):
+    monkeypatch.setattr(sessions.passwords, "_hasher", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
+
+
+def add(desk, name="Tess", role="trader"):
+    return engine.add_user(desk.db, name, role=role, password=PASSWORD, user="ops")
+
+
+def sign_in(desk, name="tess", password=PASSWORD):
+    return Door(desk.db).sign_in(name, password, "127.0.0.1")
+
+
+@pytest.mark.usefixtures("_quick_hashes")
+def test_a_users_life_is_on_record_and_each_change_ends_the_sessions(desk):
+    start = desk.head().event_id
+    add(desk)
+    token = sign_in(desk)
+    assert signed_in(desk.db, token) == engine.User("Tess", "trader")
+
+    engine.set_password(desk.db, "TESS", password="another password", user="ops")
+    assert signed_in(desk.db, token) is None
+    token = sign_in(desk, password="another password")
+
+    engine.disable_user(desk.db, "tess", user="ops")
+    assert signed_in(desk.db, token) is None
+    with pytest.raises(WrongPasswordError):
+        sign_in(desk, password="another password")
+    with pytest.raises(engine.RefusedError, match="is disabled"):
+        engine.set_password(desk.db, "tess", password=PASSWORD)
+
+    add(desk, "tess", "viewer")
+    assert engine.list_users(desk.db) == [engine.User("Tess", "viewer")]
+    assert desk.sql(
+        "SELECT actor, action FROM audit_events WHERE event_id > :start ORDER BY event_id", start=start
+    ) == [
+        ("ops", "user add"),
+        ("Tess", "sign-in"),
+        ("ops", "user password"),
+        ("Tess", "sign-in"),
+        ("ops", "user disable"),
+        ("Tess", "sign-in failed"),
+        ("ops", "user add"),
+    ]
+    assert engine.verify_trail(desk.db).ok
+
+
+@pytest.mark.usefixtures("_quick_hashes")
+def test_session_expires(desk, monkeypatch):
+    add(desk)
+    monkeypatch.setattr(sessions, "LIFETIME", timedelta(0))
+    assert signed_in(desk.db, sign_in(desk)) is None
+
+
+def test_store_keeps_only_hashes_and_verify_finds_a_viewer_made_trader(sqlite_desk):
+    add(sqlite_desk, role="viewer")
+    token = sign_in(sqlite_desk)
+    assert sqlite_desk.sql("SELECT password_hash FROM users")[0][0].startswith("$argon2id$")
+    kept = str([sqlite_desk.sql(f"SELECT * FROM {table}") for table in ("users", "sessions", "events")])
+    assert PASSWORD not in kept
+    assert token not in kept
+    sqlite_desk.tamper("users", "UPDATE users SET role = 'trader'")
+    assert "users: changed Tess" in engine.verify_trail(sqlite_desk.db).problems[0]
+
+
+def test_bad_user_is_refused(sqlite_desk):
+    add(sqlite_desk)
+    with pytest.raises(engine.RefusedError, match="Tess is already a trader"):
+        add(sqlite_desk, "TESS")
+    for name in ("", " tess", "tess ", "a\nb", "x" * 65, "(unknown user)"):
+        with pytest.raises(engine.InputError, match="user's name"):
+            add(sqlite_desk, name)
+    with pytest.raises(engine.InputError, match="trader or viewer"):
+        add(sqlite_desk, "vic", "admin")
+    with pytest.raises(engine.InputError, match='no user "vic"'):
+        engine.disable_user(sqlite_desk.db, "vic")
+
+
+def test_user_disabled_while_the_password_is_checked_gets_no_session(sqlite_desk, monkeypatch):
+    add(sqlite_desk)
+    monkeypatch.setattr(sessions.passwords, "matches", lambda *_: bool(engine.disable_user(sqlite_desk.db, "tess")))
+    with pytest.raises(WrongPasswordError):
+        sign_in(sqlite_desk)
+
+
+def test_unknown_name_is_slowed_like_a_known_one_and_so_is_an_address(sqlite_desk, monkeypatch):
+    monkeypatch.setattr(sessions, "Throttle", lambda free: Throttle(free, clock=lambda: 0))
+    monkeypatch.setattr(sessions.passwords, "matches", lambda *_: False)
+    door = Door(sqlite_desk.db)
+
+    def refusal(name, address):
+        with pytest.raises(engine.RefusedError) as refused:
+            door.sign_in(name, PASSWORD, address)
+        return refused.type
+
+    assert [refusal("nobody", f"place {n}") for n in range(6)] == [WrongPasswordError] * 5 + [TooManyTriesError]
+    assert [refusal(f"name {n}", "one place") for n in range(51)] == [WrongPasswordError] * 50 + [TooManyTriesError]
+
+
+def test_waits_double_up_to_a_minute_and_are_forgotten():
+    now = 0
+    throttle = Throttle(free=2, clock=lambda: now)
+    assert [throttle.attempt("tess"), throttle.attempt("tess")] == [0, 0]
+    for wait in (2, 4, 8, 16, 32, 60, 60):
+        assert throttle.attempt("tess") == wait
+        now += wait
+        assert throttle.attempt("tess") == 0
+    assert throttle.attempt("vic") == 0
+    now += 15 * 60
+    assert [throttle.attempt("tess") for _ in range(3)] == [0, 0, 2]
+    throttle.forgive("tess")
+    assert throttle.attempt("tess") == 0

@@ -1,12 +1,17 @@
 """Real databases for the tests: a SQLite file, and a PostgreSQL server started from pip."""
 
+import logging
 import shutil
 import tempfile
 import uuid
 from pathlib import Path
+from subprocess import CompletedProcess
 
 import pytest
+import structlog
 
+import engine
+from engine.cli import main
 from tests.desk import Desk
 
 
@@ -87,3 +92,24 @@ def sqlite_desk(sqlite_server, templates):
 @pytest.fixture
 def postgres_desk(postgres_server, templates):
     return Desk(postgres_server.create(templates(postgres_server)))
+
+
+@pytest.fixture(scope="session")
+def demo_folder(tmp_path_factory):
+    """What `rebalance demo` leaves. Copy it before changing it."""
+    return engine.demo(tmp_path_factory.mktemp("made") / "demo").folder
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command in this process, and return its exit status and output."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        return CompletedProcess(arguments, ending.value.code, *capsys.readouterr())
+
+    yield run
+    logging.getLogger("engine").handlers.clear()
+    structlog.reset_defaults()

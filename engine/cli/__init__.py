@@ -7,14 +7,19 @@ import os
 import sys
 
 from engine.cli.app import app
-from engine.cli.screen import complain
+from engine.cli.screen import complain, print_json
 from engine.errors import RebalanceError
 
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    as_json = "--json" in arguments
     try:
         app(arguments, prog_name="rebalance")
+    except SystemExit as ending:
+        if as_json and (usage_error := getattr(ending.__context__, "format_message", None)):
+            print_json({"error": usage_error()})  # Typer has already told standard error
+        raise
     except RebalanceError as error:
         message, status = str(error), error.exit_status
     except OSError as error:
@@ -24,5 +29,5 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         message = f"Failed unexpectedly, with {type(error).__name__}: {error}. Set REBALANCE_TRACEBACK=1 to see where."
         status = 1
-    complain(message, as_json="--json" in arguments)
+    complain(message, as_json=as_json)
     sys.exit(status)

@@ -1,0 +1,76 @@
+"""What a release promises: its public surface, and a database that it wrote.
+
+At a release, `python -m tests.releases.snapshot` adds a folder for it. Earlier folders are never edited.
+"""
+
+import dataclasses
+import gzip
+import inspect
+import json
+import tempfile
+from pathlib import Path
+
+import typer.main
+
+import engine
+from engine.cli.app import app
+from tests.desk import D0, D1, Desk, bars, scaled, table
+
+FOLDER = Path(__file__).parent
+
+
+def surface(desk):
+    """Return a line for each public name, argument, field, flag and view column."""
+    columns = desk.sql("SELECT m.name, c.name FROM sqlite_master m, pragma_table_info(m.name) c WHERE m.type = 'view'")
+    lines = [f"view {view}.{column}" for view, column in columns]
+    for name in engine.__all__:
+        lines += [f"engine.{name}{member}" for member in ("", *_members(getattr(engine, name)))]
+    return sorted({*lines, *_flags("rebalance", typer.main.get_command(app))})
+
+
+def _members(public):
+    if inspect.isfunction(public):
+        parameters = enumerate(inspect.signature(public).parameters.values())
+        return [f"({each.name})" if each.kind == each.KEYWORD_ONLY else f"({n}: {each.name})" for n, each in parameters]
+    fields = [field.name for field in dataclasses.fields(public)] if dataclasses.is_dataclass(public) else []
+    return [f".{name}" for name in {*fields, *vars(public)} if not name.startswith("_")]
+
+
+def _flags(path, command):
+    yield path
+    yield from (f"{path} {flag}" for parameter in command.params for flag in parameter.opts if flag.startswith("-"))
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from _flags(f"{path} {name}", inner)
+
+
+def trade_a_day(desk):
+    """Go through a whole cycle on synthetic data, with a record in every table."""
+    desk.apply(neutrality={"styles": ["prc", "beta"]}, costs={"linear_bps": 2, "impact": 0.05})
+    desk.load("loadings", bars(D0).assign(beta=lambda rows: rows.index % 5 / 4)[["date", "symbol", "beta"]])
+    desk.load("restrictions", table("symbol rule", ("S08", "no_short")), as_of=D0)
+    desk.hold(D0, S05=100, S06=-40.5)
+    desk.act((D1, "S05", "split", "7"))
+    amended = engine.amend(desk.db, desk.run().run_id, "S07", shares=10, reason="thin borrow", user="trader")
+    engine.approve(desk.db, amended.run_id, user="trader")
+    engine.export_orders(desk.db, amended.run_id, user="trader")
+    desk.fill(amended)
+    desk.next_day(D1, scaled(bars(D1), "S05", 1 / 7))
+    engine.close_day(desk.db, "core", D1, user="job")
+    theirs = table("symbol shares", *((symbol, float(n)) for symbol, n in (desk.shares(D1) | {"S07": 9}).items()))
+    engine.reconcile(desk.db, theirs, book="core", as_of=D1, user="job")
+    desk.run(D1)
+    engine.add_user(desk.db, "auditor", role="viewer", password="of this synthetic desk alone", user="ops")
+
+
+if __name__ == "__main__":
+    release = FOLDER / engine.__version__
+    release.mkdir()
+    with tempfile.TemporaryDirectory() as scratch:
+        desk = Desk(f"{scratch}/synthetic.db").stock()
+        trade_a_day(desk)
+        (release / "surface.txt").write_text("\n".join(surface(desk)) + "\n")
+        held = {symbol: str(shares) for symbol, shares in desk.shares(D1).items()}
+        facts = {"head": desk.head().hash, "states": desk.states(), "as_of": str(D1), "positions": held}
+        (release / "facts.json").write_text(json.dumps(facts, indent=1) + "\n")
+        copy = engine.backup_database(desk.db, f"{scratch}/copy.db")
+        (release / "synthetic.db.gz").write_bytes(gzip.compress(copy.read_bytes(), mtime=0))

@@ -3,6 +3,7 @@
 Jobs are imported inside the commands, so that `--help` does not wait for pandas.
 """
 
+import gc
 import os
 import sys
 
@@ -14,6 +15,7 @@ from engine.errors import RebalanceError
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     as_json = "--json" in arguments
+    gc.set_threshold(100_000)  # imports and bulk reads make many objects and little garbage
     try:
         app(arguments, prog_name="rebalance")
     except SystemExit as ending:

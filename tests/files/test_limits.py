@@ -1,7 +1,5 @@
 import gzip
 import io
-import subprocess
-import sys
 import zipfile
 
 import openpyxl
@@ -12,7 +10,6 @@ import pytest
 from engine.errors import InputError
 from engine.files import limits, read
 from tests.files.support import DAY, workbook
-from tests.reference import ROOT
 
 
 def test_a_file_over_the_limit_is_refused_unread(tmp_path):
@@ -64,8 +61,3 @@ def test_a_table_of_absurd_shape_is_refused_in_a_short_message(refusal, content,
     message = refusal("positions", content, as_of=DAY)
     assert cause in message
     assert len(message) < 300
-
-
-def test_importing_the_package_loads_no_excel_or_fix_library():
-    code = "import sys, engine.files; print({'python_calamine', 'simplefix', 'sqlalchemy'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"

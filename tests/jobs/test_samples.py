@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 import engine
-from tests.desk import Desk, table
+from tests.desk import BOOK, Desk, table
 from tests.files.support import DAY, SAMPLES, SIX_HOLDINGS
 from tests.reference import reference
 
@@ -14,20 +14,32 @@ SECURITIES = table("symbol aliases", *((symbol, "BRKB" if symbol == "BRK.B" else
 DOWNLOADS = sorted(SAMPLES.glob("*/*"))
 
 
+@pytest.fixture(scope="module")
+def template(sqlite_server):
+    db = sqlite_server.create()
+    engine.upgrade_database(db)
+    engine.apply_book(db, BOOK)
+    engine.load(db, "securities", SECURITIES)
+    return db
+
+
+@pytest.fixture
+def new_desk(sqlite_server, template):
+    return Desk(sqlite_server.create(template))
+
+
 @pytest.mark.parametrize("download", DOWNLOADS, ids=lambda path: path.name)
-def test_each_brokers_download_gives_the_six_holdings_and_counts_once(sqlite_desk, download):
+def test_each_brokers_download_gives_the_six_holdings_and_counts_once(new_desk, download):
     kind, as_of = download.parent.name, DAY if download.name.startswith("vanguard") else None
-    sqlite_desk.load("securities", SECURITIES)
-    assert sqlite_desk.load(kind, download, as_of=as_of).stored >= 6
-    assert sqlite_desk.load(kind, download, as_of=as_of).stored == 0
-    assert sqlite_desk.shares(DAY) == SIX_HOLDINGS
-    assert sqlite_desk.shares(date(2026, 12, 17)) == {}
+    assert new_desk.load(kind, download, as_of=as_of).stored >= 6
+    assert new_desk.load(kind, download, as_of=as_of).stored == 0
+    assert new_desk.shares(DAY) == SIX_HOLDINGS
+    assert new_desk.shares(date(2026, 12, 17)) == {}
 
 
-def test_one_brokers_fills_reconcile_with_anothers_statement(sqlite_desk):
-    sqlite_desk.load("securities", SECURITIES)
-    sqlite_desk.load("fills", SAMPLES / "fills/fix44_execution_reports.fix")
-    result = engine.reconcile(sqlite_desk.db, SAMPLES / "positions/fidelity_positions.csv", book="core")
+def test_one_brokers_fills_reconcile_with_anothers_statement(new_desk):
+    new_desk.load("fills", SAMPLES / "fills/fix44_execution_reports.fix")
+    result = engine.reconcile(new_desk.db, SAMPLES / "positions/fidelity_positions.csv", book="core")
     assert (result.as_of, list(result.breaks)) == (DAY, [])
 
 
@@ -53,10 +65,9 @@ def month_first(text):
     ],
     ids=["Yahoo", "Stooq", "Nasdaq.com", "yfinance", "NSE"],
 )
-def test_each_vendors_download_is_stored_bar_for_bar(sqlite_server, name, bar):
-    download, db = reference(f"data/vendor-samples/{name}"), sqlite_server.create()
+def test_each_vendors_download_is_stored_bar_for_bar(new_desk, name, bar):
+    download = reference(f"data/vendor-samples/{name}")
     written = filter(None, map(bar, list(csv.reader(download.read_text().splitlines()))[1:]))
-    engine.upgrade_database(db)
-    engine.load(db, "prices", download, options=engine.ReadOptions(symbol=None if name.startswith("nse") else "AAPL"))
-    stored = Desk(db).sql("SELECT symbol, date, open, high, low, close, volume FROM prices")
+    new_desk.load("prices", download, options=engine.ReadOptions(symbol=None if name.startswith("nse") else "AAPL"))
+    stored = new_desk.sql("SELECT symbol, date, open, high, low, close, volume FROM prices")
     assert sorted(stored) == sorted((symbol, day, *map(float, numbers)) for symbol, day, *numbers in written)

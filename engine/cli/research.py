@@ -12,7 +12,7 @@ import typer
 import engine
 from engine.cli.options import DateOrder, DecimalMark, Encoding, Scheduler, SheetName, Workers, day_option
 from engine.cli.screen import print_json, print_table, progress_bar, say
-from engine.errors import InputError, count
+from engine.errors import InputError, count, some
 
 
 def _file(help: str) -> Any:
@@ -21,7 +21,7 @@ def _file(help: str) -> Any:
 
 Prices = Annotated[list[Path], _file("Daily bars: a file or a folder. May be repeated.")]
 ActionsFile = Annotated[Path | None, _file("Splits, distributions, renames and delistings.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", file_okay=False, help="Write the tables and the figure here.")]
 Calendar = Annotated[str, typer.Option(help="The exchange whose trading days count.")]
 
 _INTRADAY = {"roc": ("ROC", ".2%"), "sharpe": ("Sharpe", ".2f"), "cps": ("cents a share", ".2f")}
@@ -181,6 +181,7 @@ def combine(
     components: Annotated[int | None, typer.Option(metavar="K", help="Use the first K components only.")] = None,
     max_weight: Annotated[float | None, typer.Option(help="The bound on each weight's size.")] = None,
     facts: Annotated[Path | None, _file("By stream: turnover, capacity, current, cost, other loadings.")] = None,
+    current: Annotated[Path | None, _file("Stream, weight: what is held now. --cost counts from it.")] = None,
     turnover_cutoff: Annotated[float | None, typer.Option(help="From here on, turnover is high.")] = None,
     max_high_turnover_weight: Annotated[float | None, typer.Option(help="The bound where turnover is high.")] = None,
     turnover_factor: Annotated[bool, typer.Option("--turnover-factor", help="Be neutral to log turnover.")] = False,
@@ -193,7 +194,9 @@ def combine(
     actions: ActionsFile = None,
     window: Annotated[int, typer.Option(help="Days behind those variances.")] = 21,
     calendar: Calendar = "XNYS",
-    out: Out = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR|FILE.csv", help="Write the weights; with --holdings, the alphas.")
+    ] = None,
     date_order: DateOrder = None,
     decimal: DecimalMark = None,
     encoding: Encoding = None,
@@ -204,23 +207,25 @@ def combine(
         date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet, calendar=calendar
     )
     given: dict[str, Any] = {"components": components, "max_weight": max_weight, "investment": investment, "cost": cost}
-    given |= {"turnover_cutoff": turnover_cutoff, "max_high_turnover_weight": max_high_turnover_weight}
-    given |= {"turnover_factor": turnover_factor, "facts": facts, "as_of": as_of, "holdings": holdings}
+    given |= {"as_of": as_of, "turnover_cutoff": turnover_cutoff, "max_high_turnover_weight": max_high_turnover_weight}
+    given |= {"turnover_factor": turnover_factor, "facts": facts, "current": current, "holdings": holdings}
     given |= {"expected_return": expected_return, "prices": prices or None, "actions": actions, "window": window}
     made = engine.combine_files(file, options=options, **given)
     if out:
         made.save(out)
     result, weights, book = made.result, made.weights, made.book
     if as_json:
-        answer = {name: getattr(result, name) for name in ("status", "neutral", "gamma", "gross")}
+        answer = {name: getattr(result, name) for name in ("status", "neutral", "gamma", "gross", "factors")}
         answer |= {"expected_return": made.expected_return, "weights": weights, "warnings": made.warnings}
         if book:
             answer["book"] = {"gross_before": book.gross_before, "gross": book.gross, "crossed": book.crossed}
             answer["alphas"] = made.alphas
         return print_json(answer)
+    factors = [str(factor) for factor in result.factors]
+    further = [factor for number, factor in enumerate(factors, 1) if factor != f"pc{number}"]
     say(
         f"{result.status.replace('_', ' ').capitalize()}, {'neutral' if result.neutral else 'not neutral'} to "
-        f"{count(len(result.factors), 'loading')}. {count(len(weights), 'stream')}, "
+        f"{some([count(len(factors) - len(further), 'component'), *further])}. {count(len(weights), 'stream')}, "
         f"{weights['at_bound'].sum():,} at a bound; gross {result.gross:.1%}.\n"
     )
     largest = weights.loc[weights["weight"].abs().nlargest(_STREAMS_SHOWN).index].itertuples(index=False)

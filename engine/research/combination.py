@@ -1,6 +1,6 @@
 """From files about alpha streams to their weights, one net book, and alphas for a run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -40,19 +40,26 @@ class Combination:
         columns = {"weight": result.weights, "trade": result.trades, "at_bound": result.at_lower | result.at_upper}
         return pd.DataFrame(columns).rename_axis("stream").reset_index()
 
-    def save(self, folder: str | Path) -> None:
-        """Write weights.csv; with holdings, also book.csv and alphas.csv."""
-        with output_folder(folder) as file:
-            write_table(self.weights, file("weights.csv"))
-            if self.book is not None and self.alphas is not None:
-                write_table(self.book.weights.reset_index(), file("book.csv"))
-                write_table(self.alphas, file("alphas.csv"))
+    def save(self, path: str | Path) -> None:
+        """Write weights.csv into a folder; with holdings, also net_book.csv and net_alphas.csv.
+
+        A path that ends in .csv gets the last of these alone.
+        """
+        path, tables = Path(path), {"weights.csv": self.weights.drop(columns="at_bound")}
+        if self.book is not None and self.alphas is not None:
+            tables |= {"net_book.csv": self.book.weights.reset_index(), "net_alphas.csv": self.alphas}
+        if path.suffix.lower() == ".csv":
+            path, tables = path.parent, {path.name: tables.popitem()[1]}
+        with output_folder(path) as file:
+            for name, table in tables.items():
+                write_table(table, file(name))
 
 
 def combine_files(
     returns: Source,
     *,
     facts: Source | None = None,
+    current: Source | None = None,
     holdings: Source | None = None,
     as_of: date | str | None = None,
     expected_return: float | None = None,
@@ -67,6 +74,7 @@ def combine_files(
     Args:
         returns: wide (date, then a column a stream) or long (date, stream, return); a file or a DataFrame.
         facts: a row a stream, with any of turnover, capacity, current and cost, and further columns of loadings.
+        current: rows of stream and weight, such as the last combination's weights.csv: the weights held.
         holdings: rows of stream, symbol and weight.
         as_of: use the returns up to this date, and date the alphas so; by default the last with returns.
         expected_return: what the net book should earn in a day, over the investment; by default Σ w α.
@@ -80,35 +88,55 @@ def combine_files(
     reading = read("streams", returns, options)
     table, warnings = reading.rows.set_index("date"), list(reading.warnings)
     if as_of is not None:
-        table = table.loc[: pd.Timestamp(as_of := as_day("as_of", as_of))]
+        table = table.loc[: (last := pd.Timestamp(as_day("as_of", as_of)))]
+        if len(table) and table.index[-1] < last:
+            warnings.append(f"There are no returns for {last:%Y-%m-%d}, so α is that of {table.index[-1]:%Y-%m-%d}.")
     settings = {name: value for name, value in settings.items() if value is not None}
-    if facts is not None:
-        reading = read("stream_facts", facts, options)
-        known = _arguments(reading.rows.set_index("stream"), table.columns, reading.files[0].name)
-        if twice := known.keys() & settings.keys():
-            raise InputError(f"{reading.files[0].name} has {some(sorted(twice))} already. Give it in one place.")
-        settings, warnings = settings | known, [*warnings, *reading.warnings]
+    for source, as_arguments in ((facts, _facts), (current, _current)):
+        if source is not None:
+            reading = read("stream_facts", source, options)
+            file = reading.files[0].name
+            arguments = as_arguments(reading.rows.set_index("stream"), table.columns, file)
+            if twice := arguments.keys() & settings.keys():
+                raise InputError(f"{file} gives {some(sorted(twice))} a second time. Give it in one place.")
+            settings |= arguments
+            warnings += reading.warnings
     result = combine_alphas(table, **settings)
-    if expected_return is None:
-        expected_return = float((table.iloc[-1] * result.weights).sum())
-    combination = Combination(result, expected_return, None, None, (*warnings, *result.warnings))
+    warnings += result.warnings
+    earned = float((table.iloc[-1] * result.weights).sum()) if expected_return is None else expected_return
     if holdings is None:
-        return combination
+        return Combination(result, earned, None, None, tuple(warnings))
 
     book = net_streams(pd.Series(result.weights), holdings, options=options)
+    if expected_return is None and earned <= 0:
+        raise InputError(
+            f"These weights earned {earned:.3%} on the latest day, which cannot set the size of the alphas. "
+            "Say what the net book should earn in a day, with --expected-return."
+        )
+    if prices is None:
+        warnings.append("Without --prices the alphas ignore volatility, so a run will lean toward the quiet names.")
     market: dict[str, Any] = {"prices": prices, "actions": actions, "window": window, "calendar": options.calendar}
-    alphas = book.alphas(as_of or table.index[-1], expected_return, options=options, **market)
-    return replace(combination, book=book, alphas=alphas, warnings=(*combination.warnings, *book.warnings))
+    alphas = book.alphas(as_of or table.index[-1], earned, options=options, **market)
+    return Combination(result, earned, book, alphas, (*warnings, *book.warnings))
 
 
-def _arguments(facts: pd.DataFrame, streams: pd.Index, file: str) -> dict[str, Any]:
-    """Return the facts as arguments of `combine_alphas`. A stream with no current weight is not held."""
-    known = facts.reindex(streams)
+def _facts(rows: pd.DataFrame, streams: pd.Index, file: str) -> dict[str, Any]:
+    known = rows.reindex(streams)
     arguments: dict[str, Any] = {fact: known[fact] for fact in FACTS if fact in known}
     if "current" in known:
-        if len(lost := facts.index[facts["current"].fillna(0.0) != 0].difference(streams)):
-            raise InputError(f"{file}: {some(lost)} is held, but has no returns. Add them, or set its current to 0.")
-        arguments["current"] = known["current"].fillna(0.0)
+        arguments |= _current(rows[["current"]], streams, file)
     if len((loadings := known.drop(columns=list(FACTS), errors="ignore")).columns):
         arguments["loadings"] = loadings
     return arguments
+
+
+def _current(rows: pd.DataFrame, streams: pd.Index, file: str) -> dict[str, Any]:
+    """A stream with no weight in the file is not held."""
+    if (column := next((name for name in ("weight", "current") if name in rows), None)) is None:
+        raise InputError(f"{file} has no column of weights. Name its columns stream and weight.")
+    held = rows[column].fillna(0.0)
+    if len(lost := held.index[held != 0].difference(streams)):
+        raise InputError(
+            f"{file} holds streams that have no returns: {some(lost)}. Add those, or set their weight to 0."
+        )
+    return {"current": held.reindex(streams, fill_value=0.0)}

@@ -118,8 +118,11 @@ def _observations(returns: pd.DataFrame) -> Floats:
         )
     if not returns.columns.is_unique:
         raise InputError(f"returns repeats streams: {some(returns.columns[returns.columns.duplicated()].unique())}.")
-    dated = returns.index.inferred_type in ("date", "datetime", "datetime64", "period")
-    if dated and not (returns.index.is_monotonic_increasing and returns.index.is_unique):
+    days = returns.index
+    if days.inferred_type == "string" and days.str.match(r"\d{4}-\d\d-\d\d").all():
+        days = pd.to_datetime(days, format="ISO8601", errors="coerce", utc=True)
+    dated = days.inferred_type in ("date", "datetime", "datetime64", "period")
+    if dated and not (days.is_monotonic_increasing and days.is_unique):
         raise InputError("returns must hold each date once, oldest first: the last row is taken as α. Sort it.")
     kinds = returns.dtypes
     if wrong := [kind for kind in set(kinds) if kind.kind not in "iuf"]:

@@ -91,7 +91,8 @@ def load(
     if dry_run:
         for name, layout in list(loaded.layouts.items())[:10]:
             say(f"{name}: {layout} layout")
-        cells = first.astype(object).where(first.notna(), None).itertuples(index=False, name=None)
+        rows = first.astype(object).where(first.notna(), None).itertuples(index=False, name=None)
+        cells = ([f"{cell:.15g}" if isinstance(cell, float) else cell for cell in row] for row in rows)
         print_table(list(first.columns), cells, right=list(first.select_dtypes("number").columns))
     outcome = "would be stored; nothing was" if dry_run else "stored as new or changed"
     say(f"Read {count(loaded.rows, 'row')} of {kind}: {loaded.stored:,} {outcome}.")

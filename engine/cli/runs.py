@@ -139,7 +139,7 @@ def export(
     elif out:
         say(f"Wrote the orders of run {run_id} to {out}.")
     else:
-        sys.stdout.buffer.write(text.encode())
+        typer.echo(text.encode() if hasattr(sys.stdout, "buffer") else text, nl=False)
 
 
 def close_day(

@@ -6,6 +6,7 @@ from engine.errors import InputError, some
 from engine.files.layouts.layout import key, keys
 from engine.files.numbers import BLANKS, numbers
 from engine.files.table import CellError, Table, quoted
+from engine.portfolio.calendar import US_CALENDARS
 
 _SHARES = keys(
     "STK|CS|PS|EQ|Stock|Stocks|Share|Shares|Equity|Equities|Common|Common Stock|Ordinary Shares|Preferred|"
@@ -27,7 +28,6 @@ _OPTION = (
 _CASH = r"cash (&|and) .*|cash balance|\$cash|usd cash|cash[ _:]usd|us dollars?|.*\*\*"
 _TYPE_LABELS = keys("type|class|category|kind|instrument|product")
 _PORTFOLIO_LABELS = keys("portfolio|portfolio name|portfolio id|book|book name")
-_US_CALENDARS = ("XNYS", "XNAS", "XASE", "ARCX", "BATS", "NYSE", "NASDAQ")
 
 
 def pick_account(table: Table) -> None:
@@ -133,7 +133,7 @@ def _keep_home_currency(table: Table) -> None:
     stated = (currencies != "").to_numpy()
     if not stated.any():
         return
-    if table.options.calendar not in _US_CALENDARS:
+    if table.options.calendar not in US_CALENDARS:
         first = currencies[stated].iloc[0]
         cause = f"but other rows are in {first}. A book has one currency: export only its rows."
         table.forbid(stated & (currencies != first).to_numpy(), "currency", cause)

@@ -11,7 +11,7 @@ from engine.jobs.common import Db
 from engine.jobs.lifecycle import full_day_after, move, require_transition, staleness
 from engine.jobs.review import deciding
 from engine.portfolio.orders import exact
-from engine.store import runs
+from engine.store import books, runs
 from engine.store.address import Address
 from engine.store.runs import Header
 from engine.store.transaction import Transaction
@@ -42,7 +42,9 @@ def export_orders(
                 _require_fresh(tx, run)
                 move(tx, run, "exported")
             sent_at = runs.steps(tx, run.run_id)[-1].recorded_at
-            text = write_orders(_lines(tx, run), format, account=account, order_type=order_type, sent_at=sent_at)
+            text = write_orders(
+                _lines(tx, run, format), format, account=account, order_type=order_type, sent_at=sent_at
+            )
             content = text.encode()
             detail = {"format": format, "account": account, "order_type": order_type}
             detail["sha256"] = hashlib.sha256(content).hexdigest()
@@ -73,9 +75,17 @@ def _require_fresh(tx: Transaction, run: Header) -> None:
         raise RefusedError(f"{stale.day_over} Reject it, or approve it again with --force --reason.")
 
 
-def _lines(tx: Transaction, run: Header) -> list[OrderLine]:
+def _lines(tx: Transaction, run: Header, format: str) -> list[OrderLine]:
+    book = books.get(tx.back_at(run.horizon), run.book)
+    if not book.order_currency and format in ("ibkr", "fix"):
+        raise RefusedError(
+            f"Book {book.name} trades on {book.calendar} and has no currency, so a broker could take a symbol for "
+            "another market's. Export as csv, or reject the run, set the book's `currency`, and run it again."
+        )
     orders = runs.orders_of(tx, run.run_id)
     return [
-        OrderLine(order_id, symbol, side, exact(shares), price, run.book, run.as_of, run.trade_date)
+        OrderLine(
+            order_id, symbol, side, exact(shares), price, run.book, run.as_of, run.trade_date, book.order_currency
+        )
         for order_id, symbol, side, shares, price in orders.itertuples(index=False, name=None)
     ]

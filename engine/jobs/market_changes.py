@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import date
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,12 @@ import sqlalchemy as sa
 
 from engine.errors import InputError, count, some
 from engine.files import Reading
+from engine.files.words import look_alikes
 from engine.jobs.common import Change
 from engine.portfolio.actions import CANCEL, Action
 from engine.portfolio.bars import is_bad
-from engine.portfolio.market import STYLE_COLUMNS
+from engine.portfolio.book import Level
+from engine.portfolio.market import refuse_built_in_styles
 from engine.store import market, schema
 from engine.store.frames import conform, differing
 from engine.store.transaction import ALWAYS, Transaction
@@ -23,6 +26,7 @@ def securities(tx: Transaction, read: Reading) -> Change:
     stored = market.securities(tx)
     absent = [name for name in stored.columns if name != "symbol" and name not in read.columns]
     rows = conform(schema.securities, read.rows.drop(columns=absent).merge(stored[["symbol", *absent]], how="left"))
+    rows = _with_stored_spellings(rows, stored[~stored["symbol"].isin(rows["symbol"])])
     listed = pd.concat([stored, rows]).drop_duplicates("symbol", keep="last").dropna(subset="aliases")
     aliases = Counter(alias for text in listed["aliases"] for alias in set(text.split(";")))
     for row, text in enumerate(read.rows["aliases"]):
@@ -33,6 +37,15 @@ def securities(tx: Transaction, read: Reading) -> Change:
     if shadowed := sorted(set(aliases) & {*market.known_symbols(tx), *rows["symbol"]}):
         warnings.append(f"These aliases have no effect, since each is a symbol itself: {some(shadowed)}.")
     return Change({schema.securities: new} if len(new) else {}, len(new), ALWAYS, warnings)
+
+
+def _with_stored_spellings(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """Spell each group as the stored names do: alone in "TECHNOLOGY", a name would be held at 0."""
+    for level in get_args(Level):
+        stored = others[level].dropna().unique().tolist()
+        alike = look_alikes(dict.fromkeys([*stored, *rows[level].dropna().unique()]))
+        rows = rows.assign(**{level: rows[level].replace({new: old for old, *rest in alike for new in rest})})
+    return rows
 
 
 def prices(tx: Transaction, read: Reading) -> Change:
@@ -70,8 +83,7 @@ def actions(tx: Transaction, read: Reading) -> Change:
 
 def loadings(tx: Transaction, read: Reading) -> Change:
     table, wide = schema.loadings, read.rows.set_index(["date", "symbol"])
-    if taken := [name for name in wide.columns if name in STYLE_COLUMNS]:
-        raise InputError(f"{read.files[0].name}: {some(taken)} is the name of a built-in style. Rename the column.")
+    refuse_built_in_styles(wide.columns, read.files[0].name)
     rows = conform(table, wide.rename_axis(columns="factor").stack().rename("value").reset_index())  # type: ignore[call-overload]
     days = _days(rows) or [ALWAYS]
     stored = tx.latest(table, table.c.factor.in_(wide.columns), table.c.date.between(min(days), max(days)))

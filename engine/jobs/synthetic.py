@@ -91,6 +91,7 @@ def synthetic_market(seed: int = 7) -> SyntheticMarket:
         "actions": pd.DataFrame({"date": [days[split_day]], "symbol": symbols[splits], "kind": "split", "value": "4"}),
         "restrictions": pd.DataFrame({"date": days[0], "symbol": symbols[:8], "rule": ["no_short"] * 7 + ["no_trade"]}),
         **_streams(rng, days, symbols),
+        "loadings": pd.DataFrame({"date": days[0], "symbol": symbols, "beta": rng.normal(1, 0.3, _NAMES).round(2)}),
     }
     return SyntheticMarket(days, tables)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from engine.errors import InputError
-from engine.portfolio.calendar import is_calendar
+from engine.portfolio.calendar import US_CALENDARS, is_calendar
 
 Level = Literal["sector", "industry", "sub_industry"]
 _Share = Annotated[float, Field(gt=0, le=1)]
@@ -66,12 +66,18 @@ class Book(_Settings):
     investment: float = Field(ge=1, le=1e13)
     """I: long plus short, in dollars."""
     calendar: str = "XNYS"
+    currency: str | None = Field(default=None, pattern="^[A-Z]{3}$")
     limits: Limits
     universe: Universe = Universe()
     neutrality: Neutrality = Neutrality()
     costs: Costs = Costs()
     checks: Checks = Checks()
     review: Review = Review()
+
+    @property
+    def order_currency(self) -> str:
+        """The currency that order files name; empty where neither the book nor its calendar tells."""
+        return self.currency or ("USD" if self.calendar in US_CALENDARS else "")
 
     @field_validator("name")
     @classmethod

@@ -13,6 +13,7 @@ from engine.errors import InputError
 
 Days = NDArray[np.datetime64]
 
+US_CALENDARS = ("XNYS", "XNAS", "XASE", "ARCX", "BATS", "NYSE", "NASDAQ")
 _LONGEST_CLOSURE = timedelta(days=45)
 _USUAL_YEARS = 2000, 2040
 

@@ -69,3 +69,10 @@ def test_changed_settings_are_a_new_version_and_the_same_ones_are_not(desk):
     assert [desk.apply().version, desk.apply(investment=5).version, desk.apply(investment=5.0).version] == [1, 2, 2]
     assert engine.show_book(desk.db, "core").settings["investment"] == 5
     assert desk.load("securities", SECURITIES).stored == 0
+
+
+def test_a_group_keeps_its_stored_spelling_until_all_of_it_changes(sqlite_desk):
+    sqlite_desk.load("securities", table("symbol sector", ("S06", "ENERGY")))
+    assert set(sqlite_desk.run(dry_run=True).names["group"]) == {"Energy", "Finance", "Health"}
+    sqlite_desk.load("securities", SECURITIES.replace("Energy", "ENERGY"))
+    assert set(sqlite_desk.run(dry_run=True).names["group"]) == {"ENERGY", "Finance", "Health"}

@@ -139,3 +139,14 @@ def test_explain_gives_the_alpha_what_neutrality_takes_and_the_limit(sqlite_desk
     assert "8.00% of the investment, $80,000" in " ".join(engine.explain(desk.db, 2, capped).story)
     with pytest.raises(InputError, match="NOPE is not in run 2"):
         engine.explain(desk.db, 2, "NOPE")
+
+
+def test_orders_for_another_market_never_go_out_as_us_dollars(sqlite_desk):
+    sqlite_desk.apply(calendar="XTSE")
+    engine.approve(sqlite_desk.db, sqlite_desk.run().run_id)
+    with pytest.raises(RefusedError, match="has no currency"):
+        engine.export_orders(sqlite_desk.db, 1, "fix")
+    engine.reject(sqlite_desk.db, 1, reason="no currency")
+    sqlite_desk.apply(calendar="XTSE", currency="CAD")
+    engine.approve(sqlite_desk.db, sqlite_desk.run().run_id)
+    assert "\x0115=CAD\x01" in engine.export_orders(sqlite_desk.db, 2, "fix")

@@ -13,7 +13,7 @@ from engine.jobs.common import Db
 from engine.jobs.sessions import Door
 from engine.web import decisions, pages, signin
 from engine.web.gate import STATIC, gate
-from engine.web.render import problem
+from engine.web.render import compile_templates, problem
 
 _ROUTING = {
     404: "There is no such page. Check the address.",
@@ -22,6 +22,7 @@ _ROUTING = {
 
 
 def create_app(db: Db) -> FastAPI:
+    compile_templates()
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.state.db, app.state.door = db, Door(db)
     app.middleware("http")(gate)

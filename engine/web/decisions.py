@@ -1,6 +1,5 @@
 """A trader's decisions. The jobs hold the rules; a refusal comes back on the page that the form was on."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Literal
@@ -25,6 +24,15 @@ _Reason = Annotated[str, Form()]
 _Short = Annotated[str, Form(max_length=64)]
 _Ticked = Annotated[bool, Form()]
 _FILES = {"csv": ("orders.csv", "text/csv"), "ibkr": ("basket.csv", "text/csv"), "fix": ("orders.fix", "text/plain")}
+_LABELS = {
+    "--force --reason": "“Approve anyway”",
+    "--force": "“Never sent” ticked",
+    "--format csv": "the CSV format",
+    "--reason": "Reason",
+    "--shares": "Shares",
+    "--account": "Account",
+    "--order-type": "Order type",
+}
 
 
 @router.post("/approve")
@@ -113,5 +121,7 @@ def _decide(
 
 
 def _in_the_forms_words(message: str) -> str:
-    """A job names a wrong argument by its option, and the forms label it in words: --order-type, Order type."""
-    return re.sub(r"^--([a-z-]+)", lambda option: option[1].replace("-", " ").capitalize(), message)
+    """A job names an argument by its option on the command line. Name it as the form does."""
+    for option, label in _LABELS.items():
+        message = message.replace(option, label)
+    return message

@@ -29,8 +29,8 @@ class View(BaseModel):
 @dataclass(frozen=True)
 class Listing:
     view: View
-    rows: list[dict[Any, Any]]
-    """One page of them."""
+    rows: list[dict[str, Any]]
+    """One page of them, with None where a cell is empty."""
     total: int
     page: int
     pages: int
@@ -60,5 +60,6 @@ def paged(rows: pd.DataFrame, view: View) -> Listing:
     ordered = keyed.sort_values(["exact", "key", "symbol"], ascending=[False, view.order == "asc", True])
     pages = max(1, -(-len(rows) // PAGE_SIZE))
     page = min(view.page, pages)
-    shown = ordered.iloc[(page - 1) * PAGE_SIZE : page * PAGE_SIZE].astype(object)
-    return Listing(view, shown.where(shown.notna(), None).to_dict("records"), len(rows), page, pages)
+    shown = ordered.iloc[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
+    cells = shown.to_numpy(object, na_value=None).tolist()
+    return Listing(view, [dict(zip(shown.columns.tolist(), row, strict=True)) for row in cells], len(rows), page, pages)

@@ -35,6 +35,12 @@ _templates.filters |= {each.__name__: each for each in formats.FILTERS} | {"coun
 _templates.globals |= {"link": link, "pairs": pairs, "LIMITS": formats.LIMITS, "SIDES": formats.SIDES}
 
 
+def compile_templates() -> None:
+    """Do now what the first visitor would otherwise wait for."""
+    for name in _templates.list_templates():
+        _templates.get_template(name)
+
+
 def page(request: Request, template: str, status: int = 200, **values: object) -> Response:
     shared = {"user": user_of(request), "csrf": form_token(token_of(request)), "error": None}
     return HTMLResponse(_templates.get_template(f"{template}.html").render(shared | values), status)

@@ -18,11 +18,11 @@ def _quick_hashes(monkeypatch):
     monkeypatch.setattr(sessions.passwords, "_hasher", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
 
 
-def add(desk, name="Tess", role="trader"):
+def add(desk, name="Trader1", role="trader"):
     return engine.add_user(desk.db, name, role=role, password=PASSWORD, user="ops")
 
 
-def sign_in(desk, name="tess", password=PASSWORD):
+def sign_in(desk, name="trader1", password=PASSWORD):
     return Door(desk.db).sign_in(name, password, "127.0.0.1")
 
 
@@ -31,30 +31,30 @@ def test_a_users_life_is_on_record_and_each_change_ends_the_sessions(desk):
     start = desk.head().event_id
     add(desk)
     token = sign_in(desk)
-    assert signed_in(desk.db, token) == engine.User("Tess", "trader")
+    assert signed_in(desk.db, token) == engine.User("Trader1", "trader")
 
-    engine.set_password(desk.db, "TESS", password="another password", user="ops")
+    engine.set_password(desk.db, "TRADER1", password="another password", user="ops")
     assert signed_in(desk.db, token) is None
     token = sign_in(desk, password="another password")
 
-    engine.disable_user(desk.db, "tess", user="ops")
+    engine.disable_user(desk.db, "trader1", user="ops")
     assert signed_in(desk.db, token) is None
     with pytest.raises(WrongPasswordError):
         sign_in(desk, password="another password")
     with pytest.raises(engine.RefusedError, match="is disabled"):
-        engine.set_password(desk.db, "tess", password=PASSWORD)
+        engine.set_password(desk.db, "trader1", password=PASSWORD)
 
-    add(desk, "tess", "viewer")
-    assert engine.list_users(desk.db) == [engine.User("Tess", "viewer")]
+    add(desk, "trader1", "viewer")
+    assert engine.list_users(desk.db) == [engine.User("Trader1", "viewer")]
     assert desk.sql(
         "SELECT actor, action FROM audit_events WHERE event_id > :start ORDER BY event_id", start=start
     ) == [
         ("ops", "user add"),
-        ("Tess", "sign-in"),
+        ("Trader1", "sign-in"),
         ("ops", "user password"),
-        ("Tess", "sign-in"),
+        ("Trader1", "sign-in"),
         ("ops", "user disable"),
-        ("Tess", "sign-in failed"),
+        ("Trader1", "sign-in failed"),
         ("ops", "user add"),
     ]
     assert engine.verify_trail(desk.db).ok
@@ -75,25 +75,25 @@ def test_store_keeps_only_hashes_and_verify_finds_a_viewer_made_trader(sqlite_de
     assert PASSWORD not in kept
     assert token not in kept
     sqlite_desk.tamper("users", "UPDATE users SET role = 'trader'")
-    assert "users: changed Tess" in engine.verify_trail(sqlite_desk.db).problems[0]
+    assert "users: changed Trader1" in engine.verify_trail(sqlite_desk.db).problems[0]
 
 
 def test_bad_user_is_refused(sqlite_desk):
     add(sqlite_desk)
-    with pytest.raises(engine.RefusedError, match="Tess is already a trader"):
-        add(sqlite_desk, "TESS")
-    for name in ("", " tess", "tess ", "a\nb", "x" * 65, "(unknown user)"):
+    with pytest.raises(engine.RefusedError, match="Trader1 is already a trader"):
+        add(sqlite_desk, "TRADER1")
+    for name in ("", " trader1", "trader1 ", "a\nb", "x" * 65, "(unknown user)"):
         with pytest.raises(engine.InputError, match="user's name"):
             add(sqlite_desk, name)
     with pytest.raises(engine.InputError, match="trader or viewer"):
-        add(sqlite_desk, "vic", "admin")
-    with pytest.raises(engine.InputError, match='no user "vic"'):
-        engine.disable_user(sqlite_desk.db, "vic")
+        add(sqlite_desk, "viewer1", "admin")
+    with pytest.raises(engine.InputError, match='no user "viewer1"'):
+        engine.disable_user(sqlite_desk.db, "viewer1")
 
 
 def test_user_disabled_while_the_password_is_checked_gets_no_session(sqlite_desk, monkeypatch):
     add(sqlite_desk)
-    monkeypatch.setattr(sessions.passwords, "matches", lambda *_: bool(engine.disable_user(sqlite_desk.db, "tess")))
+    monkeypatch.setattr(sessions.passwords, "matches", lambda *_: bool(engine.disable_user(sqlite_desk.db, "trader1")))
     with pytest.raises(WrongPasswordError):
         sign_in(sqlite_desk)
 
@@ -115,13 +115,13 @@ def test_unknown_name_is_slowed_like_a_known_one_and_so_is_an_address(sqlite_des
 def test_waits_double_up_to_a_minute_and_are_forgotten():
     now = 0
     throttle = Throttle(free=2, clock=lambda: now)
-    assert [throttle.attempt("tess"), throttle.attempt("tess")] == [0, 0]
+    assert [throttle.attempt("trader1"), throttle.attempt("trader1")] == [0, 0]
     for wait in (2, 4, 8, 16, 32, 60, 60):
-        assert throttle.attempt("tess") == wait
+        assert throttle.attempt("trader1") == wait
         now += wait
-        assert throttle.attempt("tess") == 0
-    assert throttle.attempt("vic") == 0
+        assert throttle.attempt("trader1") == 0
+    assert throttle.attempt("viewer1") == 0
     now += 15 * 60
-    assert [throttle.attempt("tess") for _ in range(3)] == [0, 0, 2]
-    throttle.forgive("tess")
-    assert throttle.attempt("tess") == 0
+    assert [throttle.attempt("trader1") for _ in range(3)] == [0, 0, 2]
+    throttle.forgive("trader1")
+    assert throttle.attempt("trader1") == 0

@@ -6,7 +6,7 @@ from pathlib import Path
 import engine
 from tests.web.site import PAGES, PASSWORD, text_of
 
-FORM = {"reason": "A test", "symbol": "S05", "shares": "1", "username": "tess", "password": PASSWORD}
+FORM = {"reason": "A test", "symbol": "S05", "shares": "1", "username": "trader1", "password": PASSWORD}
 
 
 def routes(web_server, method):
@@ -36,19 +36,19 @@ def test_only_sign_in_static_files_and_health_answer_without_a_session(site, web
 
 
 def test_no_post_works_without_its_own_sessions_token(site, web_server):
-    trader, before, posts = site.visitor("tess"), site.desk.head(), routes(web_server, "post")
+    trader, before, posts = site.visitor("trader1"), site.desk.head(), routes(web_server, "post")
     assert len(posts) >= 6
-    for token in ({}, {"csrf": ""}, {"csrf": "é"}, {"csrf": site.visitor("vic").csrf()}):
+    for token in ({}, {"csrf": ""}, {"csrf": "é"}, {"csrf": site.visitor("viewer1").csrf()}):
         assert {trader.post(path, data=FORM | token).status_code for path in posts} == {403}
     assert site.visitor().post("/sign-in", data=FORM | {"csrf": trader.csrf()}).status_code == 403
     assert site.desk.head() == before
 
 
 def test_viewer_is_refused_every_decision_and_the_trail_says_so(site):
-    viewer = site.visitor("vic")
+    viewer = site.visitor("viewer1")
     for action in ("approve", "reject", "amend", "export"):
         assert viewer.submit(f"/runs/1/{action}", **FORM).status_code == 403
-        assert (site.desk.head().actor, site.desk.head().action) == ("vic", f"{action} refused")
+        assert (site.desk.head().actor, site.desk.head().action) == ("viewer1", f"{action} refused")
     assert site.desk.states() == {1: "proposed"}
 
 
@@ -56,14 +56,14 @@ def test_sign_in_leads_only_to_this_site(site):
     visitor = site.visitor()
     for elsewhere in ("//example.invalid", "https://example.invalid", "/\\example.invalid", "/\t/example.invalid", "x"):
         assert 'name="next" value="/"' in visitor.get("/sign-in", params={"next": elsewhere}).text
-    assert visitor.sign_in("tess", next="//example.invalid").headers["location"] == "/"
+    assert visitor.sign_in("trader1", next="//example.invalid").headers["location"] == "/"
 
 
 def test_sign_in_changes_the_cookie_and_guards_it(site):
     visitor = site.visitor()
     visitor.get("/sign-in")
     before = visitor.cookies[site.cookie]
-    cookie = visitor.sign_in("TESS").headers["set-cookie"]
+    cookie = visitor.sign_in("TRADER1").headers["set-cookie"]
     assert before not in cookie
     assert {"HttpOnly", "SameSite=lax"} <= set(cookie.split("; "))
     headers = visitor.get("/").headers
@@ -78,13 +78,13 @@ def test_behind_tls_the_cookie_is_secure(site):
 
 
 def test_sign_out_ends_the_session_on_the_server(site):
-    site.visitor("tess").submit("/sign-out")
-    assert site.visitor("tess").get("/").status_code == 303
-    assert site.visitor("vic").get("/").status_code == 200
+    site.visitor("trader1").submit("/sign-out")
+    assert site.visitor("trader1").get("/").status_code == 303
+    assert site.visitor("viewer1").get("/").status_code == 200
 
 
 def test_form_sent_after_the_session_expired_does_nothing_and_says_so(site):
-    trader = site.visitor("tess")
+    trader = site.visitor("trader1")
     site.desk.sql("UPDATE sessions SET expires_at = '2020-01-01 00:00:00.000000'")
     sign_in = trader.get(trader.submit("/runs/1/approve").headers["location"])
     assert "nothing was done" in text_of(sign_in)
@@ -95,13 +95,15 @@ def test_form_sent_after_the_session_expired_does_nothing_and_says_so(site):
 def test_repeated_failures_are_slowed_and_no_password_is_kept(site, caplog):
     caplog.set_level(logging.INFO, "engine")
     visitor = site.visitor()
-    typed_in_the_wrong_field = visitor.sign_in(PASSWORD, "tess")
+    typed_in_the_wrong_field = visitor.sign_in(PASSWORD, "trader1")
     assert typed_in_the_wrong_field.status_code == 401
-    assert [visitor.sign_in("tess", "hunter2-wrong").status_code for _ in range(5)] == [401] * 5
-    slowed = next(answer for _ in range(5) if (answer := visitor.sign_in("tess", "hunter2-wrong")).status_code != 401)
+    assert [visitor.sign_in("trader1", "hunter2-wrong").status_code for _ in range(5)] == [401] * 5
+    slowed = next(
+        answer for _ in range(5) if (answer := visitor.sign_in("trader1", "hunter2-wrong")).status_code != 401
+    )
     assert slowed.status_code == 429
     assert int(slowed.headers["retry-after"]) > 0
-    assert visitor.sign_in("vic").status_code == 303
+    assert visitor.sign_in("viewer1").status_code == 303
     visitor.get("/")
     assert "request" in caplog.text
     kept = caplog.text + str(engine.audit_log(site.db)) + slowed.text
@@ -111,6 +113,6 @@ def test_repeated_failures_are_slowed_and_no_password_is_kept(site, caplog):
 
 def test_stranger_learns_nothing_about_a_missing_database(site):
     Path(site.db).unlink()
-    answer = site.visitor("tess").get("/")
+    answer = site.visitor("trader1").get("/")
     assert answer.status_code == 503
     assert Path(site.db).name not in answer.text

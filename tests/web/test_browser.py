@@ -25,7 +25,7 @@ def visit(tab, site):
     def on_console(message):
         faults.extend([message.text] if "Content Security Policy" in message.text else [])
 
-    def visit(path, user="tess"):
+    def visit(path, user="trader1"):
         tab.context.clear_cookies()
         if user:
             tab.context.add_cookies([{"name": site.cookie, "value": site.tokens[user], "url": site.url}])
@@ -53,8 +53,8 @@ def listed(page):
 def test_sign_in_leads_back_to_the_page_asked_for_and_sign_out_ends_it(site, visit):
     page = visit("/runs/1?side=buy", user=None)
     assert "core" not in page.content()
-    page.get_by_label("User name").fill("tess")
-    page.get_by_label("Password").fill("not her password")
+    page.get_by_label("User name").fill("trader1")
+    page.get_by_label("Password").fill("not the password")
     press(page, "Sign in")
     expect(page.get_by_role("alert")).to_contain_text("wrong")
     page.get_by_label("Password").fill(PASSWORD)
@@ -115,7 +115,7 @@ def test_approve_then_download_gives_the_stored_orders(site, visit):
     page = visit("/")
     page.get_by_role("link", name="Review run 1").click()
     press(page, "Approve")
-    assert site.desk.sql("SELECT state, approved_by FROM audit_runs") == [("approved", "tess")]
+    assert site.desk.sql("SELECT state, approved_by FROM audit_runs") == [("approved", "trader1")]
     page.get_by_label("Order type").select_option("On close")
     with page.expect_download() as download:
         page.get_by_role("button", name="Download orders").click()
@@ -128,13 +128,13 @@ def test_approve_then_download_gives_the_stored_orders(site, visit):
 
 
 def test_viewer_has_no_buttons_and_is_refused_on_the_server(site, visit):
-    page = visit("/runs/1/name?symbol=S05", "vic")
+    page = visit("/runs/1/name?symbol=S05", "viewer1")
     assert page.get_by_role("button").all_inner_texts() == ["Sign out"]
-    page = visit("/runs/1", "vic")
+    page = visit("/runs/1", "viewer1")
     assert page.get_by_role("button").all_inner_texts() == ["Sign out", "Filter"]
     page.locator("header form").evaluate("form => form.action = '/runs/1/approve'")
     press(page, "Sign out")
-    expect(page.get_by_role("alert")).to_contain_text("vic is a viewer")
+    expect(page.get_by_role("alert")).to_contain_text("viewer1 is a viewer")
     assert site.desk.states() == {1: "proposed"}
 
 
@@ -157,7 +157,7 @@ def test_approval_of_a_run_gone_stale_says_why_and_leads_to_the_new_one(site, vi
 
 
 def test_markup_stays_text_and_every_page_fits_a_tablet(site, visit):
-    engine.reject(site.db, 1, reason=MARKUP, user="tess")
+    engine.reject(site.db, 1, reason=MARKUP, user="trader1")
     page = visit("/")
     page.set_viewport_size({"width": 768, "height": 1024})
     for path in PAGES:
@@ -177,4 +177,4 @@ def test_a_run_is_rejected_with_the_keyboard_alone(site, visit):
     with page.expect_navigation():
         page.keyboard.press("Enter")
     last = engine.show_run(site.db, 1).steps[-1]
-    assert (last.state, last.actor, last.reason) == ("rejected", "tess", "Wrong alphas")
+    assert (last.state, last.actor, last.reason) == ("rejected", "trader1", "Wrong alphas")

@@ -31,18 +31,20 @@ def typed(sqlite_desk, monkeypatch, capsys):
 
 
 def test_users_are_added_listed_given_a_password_and_disabled(typed, sqlite_desk, open_site):
-    assert typed("user add tess --role trader --password-stdin", b"first password\n")[0] == 0
-    assert typed("user password tess --password-stdin", f"{PASSWORD}\r\n".encode("utf-8-sig"))[0] == 0
-    assert open_site(sqlite_desk).visitor().sign_in("tess").status_code == 303
-    assert typed("user disable tess")[0] == 0
-    assert json.loads(typed("user list --json")[1]) == {"users": [{"name": "tess", "role": "trader", "disabled": True}]}
+    assert typed("user add trader1 --role trader --password-stdin", b"first password\n")[0] == 0
+    assert typed("user password trader1 --password-stdin", f"{PASSWORD}\r\n".encode("utf-8-sig"))[0] == 0
+    assert open_site(sqlite_desk).visitor().sign_in("trader1").status_code == 303
+    assert typed("user disable trader1")[0] == 0
+    assert json.loads(typed("user list --json")[1]) == {
+        "users": [{"name": "trader1", "role": "trader", "disabled": True}]
+    }
 
 
 def test_password_that_cannot_be_used_is_refused_and_not_repeated(typed, sqlite_desk):
     for stdin in (b"", b"zebra\n", b"zebra line one\nzebra line two\n", b"zebra\xff\xfe1234", b"zebra" * 100_000):
-        status, printed = typed("user add tess --role trader --password-stdin", stdin)
+        status, printed = typed("user add trader1 --role trader --password-stdin", stdin)
         assert (status, "password" in printed, "zebra" in printed) == (2, True, False)
-    assert "--password-stdin" in typed("user add tess --role trader", b"long enough")[1]
+    assert "--password-stdin" in typed("user add trader1 --role trader", b"long enough")[1]
     assert engine.list_users(sqlite_desk.db) == []
 
 

@@ -20,9 +20,9 @@ def test_every_page_works_on_both_engines_and_writes_nothing(desk, open_site):
     engine.close_day(desk.db, "core", D1)
     desk.next_day(D1)
     desk.run(D1)
-    engine.add_user(desk.db, "tess", role="trader", password=PASSWORD)
+    engine.add_user(desk.db, "trader1", role="trader", password=PASSWORD)
     trader = open_site(desk).visitor()
-    trader.sign_in("tess")
+    trader.sign_in("trader1")
     before = desk.head(), desk.sql("SELECT * FROM sessions")
     for path in (*PAGES, "/runs/2", "/runs/2/name?symbol=S05", "/runs/2?q=%00&group=%00"):
         assert "Sign out" in trader.read(path)
@@ -36,7 +36,7 @@ def test_run_shows_the_book_before_and_after(site):
     [(gross, traded)] = site.desk.sql(
         "SELECT SUM(ABS(current_value + trade_value)), SUM(ABS(trade_value)) FROM audit_limits"
     )
-    page = site.visitor("vic").read("/runs/1")
+    page = site.visitor("viewer1").read("/runs/1")
     net = f"{long - short:+,.0f}".replace("-", "−")
     assert f"Before {long + short:,.0f} {long:,.0f} {short:,.0f} {net} 3 " in page
     assert f"After {gross:,.0f} " in page
@@ -51,7 +51,7 @@ def test_plot_counts_each_trade_in_its_tenth_of_the_cap(site):
     shares = site.desk.sql("SELECT ABS(trade_value) / addv FROM audit_limits WHERE run_id = 2 AND trade_value != 0")
     tenths = [sum(tenth * 0.0002 < share <= (tenth + 1) * 0.0002 for (share,) in shares) for tenth in range(10)]
     assert tenths[-1] > 0
-    assert f"cap: {', '.join(map(str, tenths))}. Over the cap: 0." in site.visitor("vic").get("/runs/2").text
+    assert f"cap: {', '.join(map(str, tenths))}. Over the cap: 0." in site.visitor("viewer1").get("/runs/2").text
 
 
 def test_warnings_come_first_and_the_changes_since_the_last_run_are_named(site):
@@ -59,23 +59,23 @@ def test_warnings_come_first_and_the_changes_since_the_last_run_are_named(site):
     site.desk.load("prices", bars(D1).query("symbol != 'S05'"))
     site.desk.load("alphas", alphas(D1).query("symbol != 'S20'"))
     site.desk.run(D1)
-    viewer = site.visitor("vic")
+    viewer = site.visitor("viewer1")
     page = viewer.read("/runs/2")
     assert page.index("S05 is frozen") < page.index("Gross $")
     for change in (
-        "New inputs alphas, prices",
+        "Loaded since alphas, prices",
         "limits.max_weight is 0.07 (was 0.08)",
         "Newly frozen S05 Names gone S20",
     ):
         assert change in page
     [frozen] = viewer.rows("/runs/2", limit="frozen")
     assert (frozen[0][:3], frozen[2]) == ("S05", "No order")
-    assert "from −300 to 0 shares" in site.visitor("tess").read("/runs/2/name", symbol="S05")
+    assert "from −300 to 0 shares" in site.visitor("trader1").read("/runs/2/name", symbol="S05")
 
 
 def test_pages_of_orders_hold_each_order_once(site, monkeypatch):
     monkeypatch.setattr(listing, "PAGE_SIZE", 10)
-    viewer = site.visitor("vic")
+    viewer = site.visitor("viewer1")
     stored = [symbol for (symbol,) in site.desk.sql("SELECT symbol FROM orders ORDER BY shares, symbol")]
     pages = [viewer.rows("/runs/1", sort="shares", order="asc", page=page) for page in (1, 2, 3, 99)]
     assert [row[0].split()[0] for page in pages[:3] for row in page] == stored
@@ -84,7 +84,7 @@ def test_pages_of_orders_hold_each_order_once(site, monkeypatch):
 
 
 def test_search_puts_the_exact_symbol_first_and_is_no_pattern(site):
-    viewer = site.visitor("vic")
+    viewer = site.visitor("viewer1")
     for order in ("asc", "desc"):
         assert [row[0].split()[0] for row in viewer.rows("/runs/1", q=" na ", order=order)] == ["NA", "NAN"]
     assert "Nothing matches" in viewer.read("/runs/1", q="S.*")
@@ -97,7 +97,7 @@ def test_name_shows_its_story_and_its_past_orders_with_their_fills(site):
     engine.close_day(site.db, "core", D1)
     site.desk.next_day(D1)
     site.desk.run(D1)
-    page = site.visitor("vic").read("/runs/2/name", symbol="S20")
+    page = site.visitor("viewer1").read("/runs/2/name", symbol="S20")
     assert all(sentence in page for sentence in engine.explain(site.db, 2, "S20").story)
     side = order["side"].replace("_", " ").capitalize()
     assert re.search(rf"2025-06-10 Run 1 Closed {close('S20'):.2f} \S+ 0 {side} {order['shares']:,.0f} 3\b", page)
@@ -105,7 +105,7 @@ def test_name_shows_its_story_and_its_past_orders_with_their_fills(site):
 
 def test_positions_on_a_date_are_valued_through_a_split(site):
     site.desk.act((D2, "S05", "split", "2"))
-    viewer, value = site.visitor("vic"), f"{300 * close('S05'):,.0f}"
+    viewer, value = site.visitor("viewer1"), f"{300 * close('S05'):,.0f}"
     for day, shares, price in ((D0, "300", close("S05")), (D2, "600", close("S05") / 2)):
         [row] = viewer.rows("/positions", book="core", date=day, q="S05")
         assert row[1:] == ["Long", shares, f"{price:.2f}", value]
@@ -113,7 +113,7 @@ def test_positions_on_a_date_are_valued_through_a_split(site):
 
 
 def test_home_shows_a_refusal_until_the_book_runs_and_a_break_until_it_is_resolved(site):
-    viewer = site.visitor("vic")
+    viewer = site.visitor("viewer1")
     with pytest.raises(engine.RefusedError):
         site.desk.run(D1)
     broker = table("symbol shares", ("S05", 250), ("S07", -200), ("S08", 100))
@@ -130,10 +130,10 @@ def test_home_shows_a_refusal_until_the_book_runs_and_a_break_until_it_is_resolv
 
 
 def test_trail_of_a_run_holds_only_its_events(site):
-    engine.reject(site.db, 1, reason="Fat finger", user="tess")
-    viewer = site.visitor("vic")
+    engine.reject(site.db, 1, reason="Fat finger", user="trader1")
+    viewer = site.visitor("viewer1")
     of_run, of_book, whole = (viewer.read("/audit", **query) for query in ({"run": 1}, {"book": "core"}, {}))
-    assert "tess reject core Run 1 Fat finger" in of_run
+    assert "trader1 reject core Run 1 Fat finger" in of_run
     assert ["load alphas" in page for page in (of_run, of_book, whole)] == [False, True, True]
     assert ["sign-in" in page for page in (of_run, of_book, whole)] == [False, False, True]
 
@@ -142,7 +142,7 @@ def test_run_with_no_groups_no_orders_and_no_gamma_has_its_pages(site):
     site.desk.apply(neutrality={"groups": None})
     site.desk.load("restrictions", table("symbol rule", *((symbol, "no_trade") for symbol in SYMBOLS)), as_of=D0)
     site.desk.run(liquidate=True)
-    trader = site.visitor("tess")
+    trader = site.visitor("trader1")
     assert "This run has no orders" in trader.read("/runs/2")
     assert "no groups" in trader.read("/runs/2/groups")
     assert "The limits fix this trade at $0" in trader.read("/runs/2/name", symbol="S05")
@@ -151,9 +151,9 @@ def test_run_with_no_groups_no_orders_and_no_gamma_has_its_pages(site):
 def test_empty_database_says_what_to_do(sqlite_server, open_site):
     desk = Desk(sqlite_server.create())
     engine.upgrade_database(desk.db)
-    engine.add_user(desk.db, "tess", role="trader", password=PASSWORD)
+    engine.add_user(desk.db, "trader1", role="trader", password=PASSWORD)
     trader = open_site(desk).visitor()
-    trader.sign_in("tess")
+    trader.sign_in("trader1")
     assert "rebalance book apply" in trader.read("/")
     desk.apply()
     assert "No run yet" in trader.read("/")
@@ -181,7 +181,7 @@ BAD_ADDRESSES = {
 
 
 def test_bad_address_gets_one_message(site):
-    viewer = site.visitor("vic")
+    viewer = site.visitor("viewer1")
     for path, (status, message) in BAD_ADDRESSES.items():
         answer = viewer.get(path)
         assert (answer.status_code, message in text_of(answer)) == (status, True), (path, text_of(answer))

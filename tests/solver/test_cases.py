@@ -1,11 +1,10 @@
 """Problems with known answers: small ones worked by hand, and real ones solved by other means."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from engine.solver import bounded_regression
-from tests.reference import reference
+from tests.solver.books import real_book
 
 ALPHA = [3, 1, -1, -3]
 UNBOUNDED = [0.375, 0.125, -0.125, -0.375]
@@ -39,18 +38,9 @@ def test_four_names_get_the_weights_worked_by_hand(alpha, limits, weights, statu
     assert result.neutral
 
 
-def real_case(name):
-    table = pd.read_csv(reference(f"cases/{name}.csv"), keep_default_na=False, index_col="symbol")
-    arguments = {key: table[key] for key in ("alpha", "lower", "upper", "current", "cost") if key in table}
-    arguments |= {"regression_weights": table["regression_weight"], "groups": table["group"]}
-    if "prc" in table:
-        arguments["loadings"] = table[["prc", "mom", "hlv", "vol"]]
-    return arguments, table
-
-
 @pytest.mark.parametrize("name", FILES)
 def test_real_books_match_their_exact_weights(name):
-    arguments, table = real_case(name)
+    arguments, table = real_book(name)
     result = bounded_regression(**arguments)
     assert (result.weights - table["expected"]).abs().max() < 1e-9
     assert (result.status, result.neutral, result.warnings) == ("optimal", True, ())

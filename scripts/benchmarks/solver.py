@@ -1,0 +1,81 @@
+"""The solver beside PIQP, OSQP and CVXPY, and beside itself as the problem grows."""
+
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+
+from benchmarks.harness import in_turns, report
+from benchmarks.solver_books import day_later, new_book, real_book
+from benchmarks.solver_peers import Program, by_cvxpy, by_osqp, by_piqp
+from engine import bounded_regression
+
+PEERS = {"PIQP": by_piqp, "OSQP": by_osqp, "CVXPY": by_cvxpy}
+
+REPEATS = 10
+"""A peer's turn is a whole search on γ. Ours is the mean of this many calls, so that it too is timed warm."""
+
+ALONE = """
+from benchmarks.solver_books import bounded_regression, new_book
+from pathlib import Path
+bounded_regression(**new_book(1_000_000))
+print(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+"""
+"""Prints a fresh process's peak memory in KiB. `getrusage` would count what its parent held."""
+
+
+def main() -> None:
+    book = new_book(20_000)
+    beside_peers("20,000 names, establishing", book, at_least=100, rounds=5)
+    beside_peers("20,000 names, rebalancing", day_later(book), at_least=100, rounds=5)
+    as_it_grows()
+    for name in ("establish-styles-2000", "rebalance-2000"):
+        beside_peers(name, real_book(name), at_least=20, rounds=20)
+
+
+def beside_peers(title: str, book: dict, *, at_least: int, rounds: int) -> None:
+    result, program = bounded_regression(**book), Program.of(book, unbounded(book))
+    answers = {}
+
+    def run_peer(name: str) -> None:
+        answers[name] = PEERS[name](program)
+
+    seconds = in_turns(
+        {
+            "ours": lambda: [bounded_regression(**book).gross for _ in range(REPEATS)],
+            "floor": lambda: [unbounded(book)[0] for _ in range(REPEATS)],
+            **{name: partial(run_peer, name) for name in PEERS},
+        },
+        rounds,
+    )
+    ours, floor = seconds.pop("ours") / REPEATS, seconds.pop("floor") / REPEATS
+    times = ", ".join(f"{name} {1e3 * time:.4g} ms" for name, time in {"ours": ours, **seconds}.items())
+    on_bound = np.mean(result.at_lower | result.at_upper)
+    gap = max(np.abs(answers[name] - result.weights).max() for name in PEERS)
+    print(f"  {title}: {on_bound:.0%} on a bound, {result.iterations} steps")
+    report("  faster of PIQP and OSQP ÷ ours", min(seconds["PIQP"], seconds["OSQP"]) / ours, times, at_least=at_least)
+    report("  CVXPY ÷ ours", seconds["CVXPY"] / ours)
+    report("  ours ÷ one unbounded regression", ours / floor)
+    report("  largest gap to a peer's weight, in millionths", 1e6 * gap, at_most=1)
+
+
+def as_it_grows() -> None:
+    books = {names: new_book(names) for names in (100_000, 1_000_000)}
+    small, large = in_turns({str(n): partial(bounded_regression, **book) for n, book in books.items()}, 5).values()
+    times = f"{1e3 * large:.0f} ms, {1e3 * small:.0f} ms"
+    report("1,000,000 names in 70,000 groups ÷ 100,000 names", large / small, times, at_most=25)
+    if sys.platform == "linux":
+        peak = int(subprocess.check_output([sys.executable, "-c", ALONE]))
+        report("1,000,000 names: peak memory of the whole process, GB", peak * 1024 / 1e9, at_most=1)
+
+
+def unbounded(book: dict) -> np.ndarray:
+    """The floor: one weighted regression, w = γ⁰ z ε, with no bounds, checks or certificate."""
+    z, group = book["regression_weights"], book["groups"]
+    total = np.maximum(np.bincount(group, z), 1e-300)
+    columns = (book["alpha"], *book["loadings"].T)
+    rows = np.array([column - (np.bincount(group, z * column) / total)[group] for column in columns])
+    products = (rows * z) @ rows.T
+    weights = z * (rows[0] - np.linalg.solve(products[1:, 1:], products[1:, 0]) @ rows[1:])
+    return weights / np.abs(weights).sum()

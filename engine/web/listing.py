@@ -29,7 +29,7 @@ class View(BaseModel):
 @dataclass(frozen=True)
 class Listing:
     view: View
-    rows: list[dict[str, Any]]
+    rows: list[dict[Any, Any]]
     """One page of them, with None where a cell is empty."""
     total: int
     page: int
@@ -61,5 +61,5 @@ def paged(rows: pd.DataFrame, view: View) -> Listing:
     pages = max(1, -(-len(rows) // PAGE_SIZE))
     page = min(view.page, pages)
     shown = ordered.iloc[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
-    cells = shown.to_numpy(object, na_value=None).tolist()
-    return Listing(view, [dict(zip(shown.columns.tolist(), row, strict=True)) for row in cells], len(rows), page, pages)
+    records = [{key: None if pd.isna(cell) else cell for key, cell in row.items()} for row in shown.to_dict("records")]
+    return Listing(view, records, len(rows), page, pages)

@@ -87,17 +87,27 @@ def participation(run: Run, cap: float) -> Participation | None:
 class Mark:
     dollars: float
     at: float
+    off_scale: bool
 
 
 def trade_scale(name: Mapping[str, Any]) -> dict[str, Mark]:
-    """Place a name's bounds, its trade, the trade that it wanted and no trade at all, on one axis."""
+    """Place a name's bounds, its trade, the trade that it wanted and no trade at all, on one axis.
+
+    A wish far beyond the bounds is cut short, or it would leave them no room.
+    """
     dollars = {
         "zero": 0.0,
         "lower": name["trade_lower"],
         "upper": name["trade_upper"],
         "trade": name["trade_shares"] * name["price"],
     }
-    if name["wanted_trade"] is not None:
-        dollars["wanted"] = name["wanted_trade"]
-    low, span = min(dollars.values()), max(dollars.values()) - min(dollars.values())
-    return {key: Mark(value, round(2 + 96 * (value - low) / span, 2) if span else 50) for key, value in dollars.items()}
+    low, high = min(dollars.values()), max(dollars.values())
+    if (wanted := name["wanted_trade"]) is not None:
+        dollars["wanted"], room = wanted, 2 * (high - low) or abs(wanted)
+        low, high = min(low, max(wanted, low - room)), max(high, min(wanted, high + room))
+
+    def mark(value: float) -> Mark:
+        shown = min(max(value, low), high)
+        return Mark(value, round(2 + 96 * (shown - low) / (high - low), 2) if high > low else 50, shown != value)
+
+    return {key: mark(value) for key, value in dollars.items()}

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 import engine
-from engine.web import formats, listing
+from engine.web import formats, listing, plots
 from tests.desk import D0, D1, D2, SYMBOLS, Desk, alphas, bars, table
 from tests.web.site import PAGES, PASSWORD, text_of
 
@@ -101,6 +101,17 @@ def test_name_shows_its_story_and_its_past_orders_with_their_fills(site):
     assert all(sentence in page for sentence in engine.explain(site.db, 2, "S20").story)
     side = order["side"].replace("_", " ").capitalize()
     assert re.search(rf"2025-06-10 Run 1 Closed {close('S20'):.2f} \S+ 0 {side} {order['shares']:,.0f} 3\b", page)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "places", "cut"),
+    [(None, (2, 26, 50, 98), False), (500, (2, 18, 34, 66), False), (1e9, (2, 10, 18, 34), True)],
+)
+def test_trade_is_drawn_between_its_bounds_however_far_the_wish(wanted, places, cut):
+    name = {"trade_lower": -100, "trade_upper": 300, "trade_shares": 10, "price": 10, "wanted_trade": wanted}
+    marks = plots.trade_scale(name)
+    assert tuple(marks[key].at for key in ("lower", "zero", "trade", "upper")) == places
+    assert any(mark.off_scale for mark in marks.values()) == cut
 
 
 def test_positions_on_a_date_are_valued_through_a_split(site):

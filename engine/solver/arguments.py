@@ -1,7 +1,7 @@
 """The one gate: labels are aligned, shapes and values checked, and nothing of the caller's is changed."""
 
 import sys
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Set
 from contextlib import suppress
 from typing import Any
 
@@ -24,6 +24,7 @@ class Gate:
 
     def __init__(self, alpha: Any) -> None:
         self.labels: Any = alpha.index if is_labelled(alpha) else None
+        self.first_labelled: tuple[str, Any] | None = None  # where alpha has no labels, the others' must agree
         self.alpha = _numbers("alpha", alpha)
         if self.alpha.ndim != 1:
             raise InputError(f"alpha must hold one number a name, but its shape is {self.alpha.shape}.")
@@ -61,9 +62,14 @@ class Gate:
             raise InputError(f"{rule}, which fails for {count(len(places), 'name')}: {names}.")
 
     def aligned(self, argument: str, value: Any) -> Any:
-        if self.labels is None or not is_labelled(value):
+        if not is_labelled(value):
             return value
-        return value.iloc[_positions(argument, value.index, "alpha", self.labels)]
+        if self.labels is not None:
+            return value.iloc[_positions(argument, value.index, "alpha", self.labels)]
+        leader, labels = self.first_labelled = self.first_labelled or (argument, value.index)
+        if not labels.equals(value.index):
+            raise InputError(f"{leader} and {argument} differ in their labels. Pass alpha as a Series to align them.")
+        return value
 
     def vector(self, argument: str, value: Any, default: float) -> Vector:
         values = _numbers(argument, self.aligned(argument, default if value is None else value))
@@ -99,8 +105,8 @@ class Gate:
         """Number the groups in the order of their labels, or as they come where labels have no order."""
         if value is None:
             return (np.zeros(self.size, np.intp), ["intercept"]) if intercept else (None, [])
-        if isinstance(value, str) or not isinstance(value, Iterable):
-            raise InputError(f"groups must hold one label a name, but it is {value!r}.")
+        if isinstance(value, str | Mapping | Set) or not isinstance(value, Iterable):
+            raise InputError(f"groups must hold one label a name, in order, but its type is {type(value).__name__}.")
         value = self.aligned("groups", value)
         labels = np.asarray(value) if hasattr(value, "__array__") else np.fromiter(value, object)
         if labels.shape != (self.size,):
@@ -156,7 +162,8 @@ def _numbers(argument: str, value: Any) -> Vector:
         values = value.to_numpy(na_value=np.nan) if is_labelled(value) else np.asarray(value)
         if values.dtype.kind in "cmM":
             raise TypeError(f"its type is {values.dtype}")
-        return np.asarray(values, float)
+        numbers = np.asarray(values, float)
+        return np.where(value.mask, np.nan, numbers) if isinstance(value, np.ma.MaskedArray) else numbers
     except (TypeError, ValueError) as error:
         raise InputError(f"{argument} must hold real numbers: {error}.") from None
 

@@ -48,8 +48,10 @@ def find_gamma(regression: Regression, first_gamma: float) -> Found:
     end = FARTHEST * first_gamma if upward else 0.0
     if point := _first_crossing(path, 1.0, end):
         return Found(point.solution(), Status.OPTIMAL)
-    limit = path[-1].point
-    level = limit.gross * (1 - MARGIN if upward else 1 + MARGIN)
+    limit, side = path[-1].point, 1 if upward else -1
+    level = limit.gross * (1 - side * MARGIN)
+    while len(path) > 1 and side * (path[-2].point.gross - level) > 0:
+        path.pop()  # the walk will end before it, and each holds several numbers a name
     point = path[0].point if abs(level - path[0].point.gross) <= NOISE else _first_crossing(path, level, end)
     assert point is not None, "gross passes the level on its way to the limit"
     return Found(point.solution(), Status.BELOW_TARGET if upward else Status.ABOVE_TARGET, limit.solution())

@@ -24,14 +24,15 @@ class Point:
     trades: Vector
     give: Vector
     balanced: bool = True
-    weights: Vector = field(init=False)
     gross: float = field(init=False)
     _excess: Vector | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
-        regression = self.regression
-        self.weights = regression.held + self.trades
-        self.gross = float(np.abs(self.weights).sum()) + regression.fixed_gross
+        self.gross = float(np.abs(self.weights).sum()) + self.regression.fixed_gross
+
+    @property
+    def weights(self) -> Vector:
+        return self.regression.held + self.trades
 
     @property
     def aim(self) -> Vector:

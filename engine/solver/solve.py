@@ -65,7 +65,7 @@ def bounded_regression(
         InputError: a `ValueError` that names the argument at fault and the first few names.
         ConvergenceError: no answer passed the certificate. A guess is never returned.
     """
-    if method not in METHODS:
+    if not isinstance(method, str) or method not in METHODS:
         raise InputError(f'method must be "newton" or "stepwise", but it is {method!r}.')
     gate = Gate(alpha)
     problem = gate.problem(

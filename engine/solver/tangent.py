@@ -40,7 +40,7 @@ class Schur:
     def inverse(self) -> tuple[Matrix, bool]:
         """Return the inverse and True, or where there is none, the pseudo-inverse and False."""
         with suppress(np.linalg.LinAlgError):
-            inverse = np.linalg.inv(self.matrix)
+            inverse = np.asarray(np.linalg.inv(self.matrix), float)
             if self.floor * np.vdot(inverse, inverse) ** 0.5 < 1:
                 return inverse, True
         curvature, axes, firm = self.spectrum()

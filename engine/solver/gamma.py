@@ -128,10 +128,14 @@ def _middle(one: float, other: float) -> float:
 
 
 def _extreme_gross(one: Point, other: Point, side: int) -> float:
-    """The most (or for side −1, the least) that gross can be between two books, if no name turns back."""
+    """An estimate of the most (or for side −1, the least) that gross can be between two books.
+
+    If no name turns back, each stays between its two weights. Those that do are allowed the length of the
+    whole move, which is little where many names share it.
+    """
     low, high = np.minimum(one.weights, other.weights), np.maximum(one.weights, other.weights)
     sizes = np.maximum(high, -low) if side > 0 else np.abs(np.clip(0.0, low, high))
-    return float(sizes.sum()) + one.regression.fixed_gross
+    return float(sizes.sum() + side * np.linalg.norm(high - low)) + one.regression.fixed_gross
 
 
 def _aim(tangent: Tangent, level: float) -> float:

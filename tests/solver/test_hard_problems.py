@@ -20,6 +20,8 @@ TRAPS = {
     "six names leave the dense columns little room": 91592,
     "a name all but ignores the direction of the line search": 62837,
     "the limit of gross is nothing but rounding": 116576,
+    "gross peaks between two samples, as names turn back": 20636,
+    "a low peak of gross comes just before a flat stretch": 24720,
 }
 
 

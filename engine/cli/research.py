@@ -82,7 +82,7 @@ def intraday(
         _print_figures(title, {row["loadings"]: row for row in rows if row["bounded"] == bounded}, _INTRADAY)
     say(
         f"\nScreened out {count(screened['bad_bars'], 'bad bar')}, and {screened['holiday_bars']:,} dated when the "
-        f"exchange was shut.\nNames of the universe sat out {count(screened['missing_bars'], 'day')} for a missing "
+        f"exchange was shut.\nA name of the universe sat out {count(screened['missing_bars'], 'time')} for a missing "
         f"bar, and {screened['overnight_jumps']:,} for an overnight move beyond ln 2.\n"
         f"The book was flat on {count(screened['flat_days'], 'day')}."
     )
@@ -250,7 +250,7 @@ def _spell(period: Mapping[str, Any]) -> str:
 
 
 def _binding(summary: Mapping[Any, Any]) -> str:
-    return ", ".join(f"{limit} {share:.1%}" for limit, share in summary["binding"].items())
+    return ", ".join(f"{limit} {share:.2%}" for limit, share in summary["binding"].items())
 
 
 def _print_figures(title: str, rows: Mapping[Any, Mapping[Any, Any]], figures: Mapping[str, tuple[str, str]]) -> None:

@@ -162,6 +162,6 @@ def _warnings(daily: pd.DataFrame) -> Iterator[str]:
         yield f"Closed {count(ended, 'position')} at the last close, as delisted or no longer trading."
     if unfilled := daily["unfilled"].sum():
         yield (
-            f"{unfilled / (unfilled + daily['traded'].sum()):.2%} of the dollars ordered lapsed: the name had no good "
+            f"Orders for ${unfilled:,.0f} lapsed, beside ${daily['traded'].sum():,.0f} filled: the name had no good "
             "bar, no volume, or a price in doubt."
         )

@@ -101,15 +101,17 @@ class History:
         if start is None:
             ready = trading_days(calendar, tables.first_day, last)[window:]
             start = max(first_alpha, ready[0].item() if len(ready) else last)
-        if not (number := len(trading_days(calendar, as_day("start", start), last))):
+        if not len(days := trading_days(calendar, as_day("start", start), last)):
             raise InputError(
                 f"There is no trading day from {start} to {end}. The prices start on {tables.first_day}, "
                 f"and the alphas run from {first_alpha} to {last_alpha}. Check the start and the end."
             )
+        if days[0].item() < tables.first_day:
+            raise InputError(f"The prices start on {tables.first_day}, after {start}. Give a later start.")
         lead_in, symbols = max(window, DAYS_UNTIL_CLOSED), tables.symbols
         factors = {style for book in books for style in book.neutrality.styles} & set(tables.loadings.columns[2:])
         return cls(
-            bars=Bars.of(tables.prices, days_up_to(calendar, last, lead_in + number), symbols),
+            bars=Bars.of(tables.prices, days_up_to(calendar, last, lead_in + len(days)), symbols),
             first=lead_in,
             day_after=next_trading_day(calendar, last),
             actions=tables.actions,

@@ -27,7 +27,7 @@ _LOOK: Any = {
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
     "grid.color": "0.9",
-    "legend.frameon": False,
+    "legend.edgecolor": "none",
 }
 _MOST_IN_A_LEGEND = 10
 
@@ -62,7 +62,7 @@ def plot_intraday(pnl: pd.DataFrame, path: Path) -> None:
 def plot_daily(daily: pd.DataFrame, binding: pd.DataFrame, investment: float, path: Path) -> None:
     pnl = pd.DataFrame({"after costs": daily["pnl"], "before costs": daily["pnl"] + daily["cost"]})
     with _panels(path, 2, 2, sharex=True) as (earned, lost, size, limits):
-        _lines(earned, "Cumulative P&L", pnl.cumsum(), in_dollars=True)
+        _lines(earned, "Cumulative P&L", pnl.iloc[:, : 1 + daily["cost"].any()].cumsum(), in_dollars=True)
         _lines(lost, "Drawdown, of the investment", -drawdown(daily["pnl"], investment).to_frame())
         _lines(size, "The book, of the investment", daily[["gross", "traded", "net"]] / investment)
         limits.set_title("Names stopped by each limit")
@@ -70,8 +70,8 @@ def plot_daily(daily: pd.DataFrame, binding: pd.DataFrame, investment: float, pa
         if len(binding.columns):
             ran = binding.dropna()[binding.mean().sort_values(ascending=False).index]
             limits.stackplot(ran.index, ran.to_numpy().T, labels=list(ran.columns), linewidth=0)
-            limits.set_ylim(0, 1.35 * ran.sum(axis=1).max())
-            limits.legend(ncols=3, loc="upper left", columnspacing=1)
+            limits.set_ylim(0, 1.45 * ran.sum(axis=1).max())
+            limits.legend(ncols=2, loc="upper left", columnspacing=1)
 
 
 def plot_sweep(settings: Sequence[Mapping[str, Any]], results: pd.DataFrame, pnl: pd.DataFrame, path: Path) -> None:

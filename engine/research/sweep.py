@@ -1,5 +1,6 @@
 """One daily backtest for each choice of a book's settings, side by side."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -97,18 +98,20 @@ def sweep_daily(
         raise errors[0]
 
     rows: list[dict[str, Any]] = []
-    pnl, warnings = {}, list(tables.warnings)
+    pnl, warned = {}, defaultdict(list)
     for label, each, outcome in zip(labels, books, outcomes, strict=True):
         if isinstance(outcome, RebalanceError):
             rows.append({"investment": each.investment, "error": str(outcome)})
         else:
             rows.append(outcome.summary | {"investment": each.investment, "error": None})
             pnl[label] = outcome.daily["pnl"]
-            warnings += [f"{label}: {warning}" for warning in outcome.warnings]
+            for warning in outcome.warnings:
+                warned[warning].append(label)
+    warnings = [text if len(of) == len(pnl) else f"{'; '.join(of)}: {text}" for text, of in warned.items()]
     columns = next(list(row) for row in rows if row["error"] is None)
     results = pd.DataFrame(rows, pd.Index(labels, name="settings"), columns)
     results = results.astype({"days": "Int64", "refused_days": "Int64", "error": "str"})
-    return Sweep(choices, results, pd.DataFrame(pnl), tuple(warnings))
+    return Sweep(choices, results, pd.DataFrame(pnl), (*tables.warnings, *warnings))
 
 
 def _share_out(

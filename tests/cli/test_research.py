@@ -87,7 +87,7 @@ def test_daily_reports_its_figures_and_writes_the_days(rebalance, tmp_path):
     assert answer["roc"] == pytest.approx(252 * daily["pnl"].mean() / 1e6, rel=1e-4)
     assert answer["turnover"] == pytest.approx(daily["traded"].mean() / 1e6)
     assert f"{answer['sharpe']:.2f}" in text
-    assert "restriction 4.2%" in text
+    assert "restriction 4.17%" in text
     assert set(positions["symbol"]) == set(SYMBOLS) - {"S07"}
     gross = positions["value"].abs().groupby(positions["date"]).sum()
     assert gross.to_numpy() == pytest.approx(daily["gross"].to_numpy())

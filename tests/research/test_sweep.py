@@ -25,6 +25,12 @@ def test_each_row_is_the_backtest_of_that_choice():
         assert result.pnl[label].tolist() == alone.daily["pnl"].tolist()
 
 
+def test_a_warning_names_its_backtests_unless_it_is_true_of_all():
+    below = "Gross was below target on 4 days."
+    assert sweep({"investment": [1e6, 1e9]}).warnings == (f"investment=1_000_000_000: {below}",)
+    assert sweep({"investment": [1e9, 2e9]}).warnings == (below,)
+
+
 def test_books_share_each_days_variances(monkeypatch):
     calls, original = [], market.sample_variance
     monkeypatch.setattr(market, "sample_variance", lambda *given: calls.append(1) or original(*given))

@@ -8,9 +8,8 @@ from engine.jobs.common import Db
 from engine.jobs.comparison import Comparison, compare
 from engine.jobs.reports import Run, read_run
 from engine.jobs.standing import Standing, standing_of
-from engine.store import market, runs
+from engine.store import history, runs
 from engine.store.database import reading
-from engine.store.transaction import Transaction
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +25,4 @@ def brief(db: Db, run_id: int) -> Briefing:
     with reading(db) as tx:
         header, run = runs.get(tx, run_id), read_run(tx, run_id)
         since_last = compare(tx, header, run.names)
-        return Briefing(run, header.max_trade_addv, security_names(tx), standing_of(db, tx, header), since_last)
-
-
-def security_names(tx: Transaction) -> pd.Series:
-    """Return the securities' names, by symbol."""
-    return market.securities(tx).set_index("symbol")["name"].dropna()
+        return Briefing(run, header.max_trade_addv, history.security_names(tx), standing_of(db, tx, header), since_last)

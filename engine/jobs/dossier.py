@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from engine.jobs.briefing import security_names
 from engine.jobs.common import Db
 from engine.jobs.explain import Explanation, explain
 from engine.jobs.reports import RunEntry, entry
@@ -51,7 +50,7 @@ def dossier(db: Db, run_id: int, symbol: str) -> Dossier:
     told = explain(db, run_id, symbol)
     with reading(db) as tx:
         run = runs.get(tx, run_id)
-        name, recent = security_names(tx).get(told.symbol), _recent(tx, run, told.symbol)
+        name, recent = history.security_names(tx).get(told.symbol), _recent(tx, run, told.symbol)
         return Dossier(told, name, standing_of(db, tx, run), _amendable(told.figures), recent)
 
 

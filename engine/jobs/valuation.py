@@ -5,7 +5,6 @@ from datetime import date
 
 import pandas as pd
 
-from engine.jobs.briefing import security_names
 from engine.jobs.common import Day, Db
 from engine.jobs.holdings import positions
 from engine.portfolio.bars import is_bad
@@ -31,7 +30,7 @@ def value_positions(db: Db, book: str, as_of: Day | None = None) -> Valuation:
     with reading(db) as tx:
         priced_on = history.price_day_through(tx, held.as_of) if held.as_of else None
         closes = _closes(tx, priced_on, held.as_of) if priced_on and held.as_of else pd.Series(dtype=float)
-        names = security_names(tx)
+        names = history.security_names(tx)
     rows = rows.assign(name=names.reindex(rows["symbol"]).array, price=closes.reindex(rows["symbol"]).array)
     return Valuation(book, held.as_of, priced_on, rows.assign(value=rows["shares"] * rows["price"]))
 

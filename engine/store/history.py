@@ -1,14 +1,15 @@
-"""Questions that span runs, answered without reading any run whole."""
+"""The review site's look-ups across runs and days. Each reads only what a page shows."""
 
 from collections.abc import Collection
 from datetime import date
 from typing import Any
 
+import pandas as pd
 import sqlalchemy as sa
 
 from engine.store import runs
 from engine.store.runs import Header
-from engine.store.schema import events, orders, prices, run_names
+from engine.store.schema import events, orders, prices, run_names, securities
 from engine.store.schema import runs as run_table
 from engine.store.transaction import Transaction
 
@@ -41,6 +42,13 @@ def name_across(tx: Transaction, run_ids: Collection[int], symbol: str) -> dict[
 def orders_across(tx: Transaction, run_ids: Collection[int], symbol: str) -> list[sa.Row[Any]]:
     query = sa.select(orders).where(orders.c.run_id.in_(run_ids), orders.c.symbol == symbol)
     return list(tx.conn.execute(query.order_by(orders.c.run_id, orders.c.number)))
+
+
+def security_names(tx: Transaction) -> pd.Series:
+    """Return each security's latest name, by symbol."""
+    query = sa.select(securities.c.symbol, securities.c.name).where(tx.sees(securities))
+    rows = tx.frame(query.order_by(securities.c.symbol, securities.c.event_id))
+    return rows.drop_duplicates("symbol", keep="last").set_index("symbol")["name"].dropna()
 
 
 def price_day_through(tx: Transaction, day: date) -> date | None:

@@ -4,6 +4,8 @@ import clarabel
 import numpy as np
 import scipy.sparse as sparse
 
+GAP = 1e-12
+
 
 class ConicProgram:
     """minimise ½ wᵀ curvature w − γ (α·w − L·t − M·u) over (w, t, u), where t ≥ |x| and u ≥ |x|^1.5."""
@@ -31,17 +33,17 @@ class ConicProgram:
         self.quadratic = sparse.csc_matrix(np.triu(w.T @ curvature @ w))
         self.slope = np.concatenate([-alpha, costly @ cost, heavy @ impact])
 
-    def weights(self, gamma):
-        """The optimum, or None where Clarabel gives up."""
+    def weights(self, gamma, gap=GAP):
+        """The optimum, or None where Clarabel gives up. A relative gap that it cannot close gives way to the usual."""
         if not len(self.low):
             return self.low
         settings = clarabel.DefaultSettings()
         settings.verbose = False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
+        settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = GAP, gap, 1e-12
         settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = 1e-10
         settings.max_iter = 60
         solver = clarabel.DefaultSolver(self.quadratic, gamma * self.slope, self.rows, self.sides, self.cones, settings)
         found = solver.solve()
         if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
-            return None
+            return None if gap == GAP else self.weights(gamma)
         return np.clip(found.x[: len(self.low)], self.low, self.high)

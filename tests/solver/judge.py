@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from tests.solver.general_solver import ConicProgram
+from tests.solver.general_solver import GAP, ConicProgram
 
 EXACT = 1e-9
 """What the solver promises."""
@@ -48,7 +48,8 @@ class Judge:
             "multipliers": self.is_proved_optimal(result),
             "general solver": self.is_no_worse_than_peer(result, peer),
             "signal": result.has_signal == (self.first_gamma > 0),
-            "gamma": self.follows_the_rule_for_gamma(result, peer),
+            # At a large γ the usual gap can hide an error in the peer's gross, so a fault must stand a closer look.
+            "gamma": any(self.follows_the_rule_for_gamma(result, peer, gap) for gap in (GAP, 1e-16)),
             "warnings": bool(result.warnings) != (neutral and result.status == "optimal" and result.has_signal),
         }
         return [promise for promise, holds in kept.items() if not holds]
@@ -114,14 +115,14 @@ class Judge:
         ours = self.objective(result.gamma, result.weights)
         return ours <= self.objective(result.gamma, theirs) + 1.01 * slip + 1e-12 * abs(ours)
 
-    def follows_the_rule_for_gamma(self, result, peer):
+    def follows_the_rule_for_gamma(self, result, peer, gap):
         first, gamma, gross = self.first_gamma, result.gamma, np.abs(result.weights).sum()
         status = "optimal" if abs(gross - 1) <= EXACT else "below_target" if gross < 1 else "above_target"
         if result.status != status or not first:
             return result.status == status and gamma == 0
 
         def gross_at(trial):
-            weights = peer.weights(trial)
+            weights = peer.weights(trial, gap)
             return np.nan if weights is None else np.abs(weights).sum()  # NaN proves no fault
 
         if status == "optimal":

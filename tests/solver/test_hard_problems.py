@@ -22,6 +22,7 @@ TRAPS = {
     "the limit of gross is nothing but rounding": 116576,
     "gross peaks between two samples, as names turn back": 20636,
     "a low peak of gross comes just before a flat stretch": 24720,
+    "ties blur the general solver's limit of gross": 45745,
 }
 
 

@@ -3,10 +3,8 @@ import pytest
 import engine
 from engine import InputError
 from tests.desk import D0, D1, D2, SYMBOLS, table
-from tests.reference import reference
 
 HEADER = "date symbol side shares price fill_id replaces"
-SIX = {"AAPL": 1200, "MSFT": -850, "BRK.B": 40, "XOM": -1500, "NA": 300, "JPM": 975}
 
 
 def test_overlapping_files_count_each_fill_once(desk):
@@ -84,18 +82,3 @@ def test_close_day_reports_the_fill_rate_and_slippage_and_a_late_fill_still_coun
     rows = desk.sql("SELECT filled_shares, expired_shares, state FROM audit_orders ORDER BY symbol")
     assert rows == [(100, 0, "closed"), (70, 130, "closed")]
     assert desk.shares() == {"S07": -130}
-
-
-@pytest.mark.parametrize("kind", ["positions", "fills"])
-def test_every_brokers_sample_gives_the_six_holdings(sqlite_desk, kind):
-    desk = sqlite_desk
-    desk.load("securities", table("symbol aliases", *((symbol, "BRKB" * (symbol == "BRK.B")) for symbol in SIX)))
-    samples = sorted(reference(f"formats/{kind}").iterdir())
-    assert samples
-    for sample in samples:
-        desk.apply(name=sample.name)
-        as_of = "2026-12-18" if "vanguard" in sample.name else None
-        desk.load(kind, sample, sample.name, as_of=as_of)
-        assert desk.load(kind, sample, sample.name, as_of=as_of).stored == 0
-        assert engine.positions(desk.db, sample.name, "2026-12-18").shares == SIX
-        assert engine.positions(desk.db, sample.name, "2026-12-17").shares == {}

@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from engine.errors import InputError
 from engine.portfolio.calendar import US_CALENDARS, is_calendar
 
+MOST_DOLLARS = 1e13
+
 Level = Literal["sector", "industry", "sub_industry"]
 _Share = Annotated[float, Field(gt=0, le=1)]
 
@@ -63,7 +65,7 @@ class Review(_Settings):
 
 class Book(_Settings):
     name: str
-    investment: float = Field(ge=1, le=1e13)
+    investment: float = Field(ge=1, le=MOST_DOLLARS)
     """I: long plus short, in dollars."""
     calendar: str = "XNYS"
     currency: str | None = Field(default=None, pattern="^[A-Z]{3}$")

@@ -48,7 +48,8 @@ def trading_days(name: str, first: date, last: date) -> Days:
 
 def days_up_to(name: str, last: date, number: int) -> Days:
     """Return the last `number` trading days on or before `last`."""
-    return trading_days(name, last - timedelta(days=2 * number) - _LONGEST_CLOSURE, last)[-number:]
+    first = max(last.toordinal() - 2 * number - _LONGEST_CLOSURE.days, 1)
+    return trading_days(name, date.fromordinal(first), last)[-number:]
 
 
 def next_trading_day(name: str, day: date) -> date:

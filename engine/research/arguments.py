@@ -5,13 +5,22 @@ from datetime import date
 from math import inf
 from numbers import Integral, Real
 
+import numpy as np
+
 from engine.errors import InputError
+from engine.portfolio.book import MOST_DOLLARS
 from engine.portfolio.calendar import is_calendar
 
 
 def positive(argument: str, value: object) -> float:
     if not (isinstance(value, Real) and 0 < float(value) < inf):
         raise InputError(f"{argument} is {value!r}, but it must be a number above 0.")
+    return float(value)
+
+
+def dollars(argument: str, value: object) -> float:
+    if not (isinstance(value, Real) and 1 <= float(value) <= MOST_DOLLARS):
+        raise InputError(f"{argument} is {value!r}, but it must be a number of dollars, from 1 to {MOST_DOLLARS:,.0f}.")
     return float(value)
 
 
@@ -27,8 +36,10 @@ def whole(argument: str, value: object, *, at_least: int) -> int:
     return int(value)
 
 
-def as_day(argument: str, value: date | str) -> date:
+def as_day(argument: str, value: date | str | np.datetime64) -> date:
     with suppress(ValueError, AttributeError):
+        if isinstance(value, np.datetime64):
+            value = value.astype("datetime64[D]").item()
         return date.fromisoformat(value) if isinstance(value, str) else date.fromordinal(value.toordinal())
     raise InputError(f"{argument} is {value!r}, which is not a date. Write it as 2026-12-18.")
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.errors import RefusedError, count, some
+from engine.errors import InputError, RefusedError, count, some
 from engine.files import ReadOptions, read_book, write_table
 from engine.portfolio.book import Book, parse_book
 from engine.research.account import Fill, check_fill
@@ -138,7 +138,11 @@ def backtest_daily(
 def as_book(book: BookSource) -> Book:
     if isinstance(book, Book):
         return book
-    return parse_book(book, "The book") if isinstance(book, Mapping) else read_book(Path(book))
+    if isinstance(book, Mapping):
+        return parse_book(book, "The book")
+    if isinstance(book, str | Path):
+        return read_book(book)
+    raise InputError(f"book is a {type(book).__name__}. Give the path of a TOML file, or its settings as a dictionary.")
 
 
 def _warnings(daily: pd.DataFrame) -> Iterator[str]:

@@ -15,7 +15,7 @@ from engine.files import ReadOptions, write_table
 from engine.portfolio.bars import Bars, is_bad
 from engine.portfolio.calendar import Days, days_up_to, trading_days
 from engine.portfolio.market import returns_needed
-from engine.research.arguments import as_calendar, as_day, fraction, positive, whole
+from engine.research.arguments import as_calendar, as_day, dollars, fraction, whole
 from engine.research.output import output_folder
 from engine.research.performance import return_on_capital, sharpe_ratio
 from engine.research.reversal import Reversal
@@ -85,7 +85,7 @@ def backtest_intraday(
         options: how to read the files.
         progress: called with the days done and their total.
     """
-    investment, cap = positive("investment", investment), fraction("cap", cap)
+    investment, cap = dollars("investment", investment), fraction("cap", cap)
     universe, window = whole("universe", universe, at_least=2), whole("window", window, at_least=3)
     calendar = as_calendar(calendar)
     tables = Tables.read(options, calendar, prices=prices, securities=securities, actions=actions)
@@ -103,11 +103,11 @@ def backtest_intraday(
     for day, morning in enumerate(reversal.mornings(window + 1, investment, universe, window, cap)):
         screened.update(morning.screened)
         gain = bars.close[day] - bars.open[day]
-        for run, (names, dollars) in enumerate(morning.books):
-            shares = dollars / bars.open[day][names]
+        for run, (names, held) in enumerate(morning.books):
+            shares = held / bars.open[day][names]
             pnl[day, run], traded[day, run] = shares @ gain[names], 2 * np.abs(shares).sum()
             if keep_holdings:
-                holdings[day, run, names] = dollars
+                holdings[day, run, names] = held
         if progress:
             progress(day + 1, len(bars.days))
     if not traded.any():

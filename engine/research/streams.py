@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from engine.errors import InputError, count, some
 from engine.portfolio.arrays import Floats, Mask
 from engine.portfolio.market import VARIANCE_FLOOR, floored
-from engine.research.arguments import fraction, positive, whole
+from engine.research.arguments import dollars, fraction, positive, whole
 from engine.solver import Result, bounded_regression
 from engine.solver.arguments import Gate
 
@@ -77,7 +77,7 @@ def combine_alphas(
         fast = by_stream("turnover", turnover) >= positive("turnover_cutoff", turnover_cutoff)
         cap[fast] = np.minimum(cap[fast], fraction("max_high_turnover_weight", max_high_turnover_weight))
     if capacity is not None:
-        cap = np.where(usable, np.minimum(cap, by_stream("capacity", capacity) / positive("investment", investment)), 0)
+        cap = np.where(usable, np.minimum(cap, by_stream("capacity", capacity) / dollars("investment", investment)), 0)
     held = gate.finite("current", current, 0.0)
     further = _further_loadings(gate, usable, loadings, turnover if turnover_factor else None)
 

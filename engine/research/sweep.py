@@ -151,7 +151,7 @@ def _backtests(
 
 def _choices(book: Book, settings: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     values = {}
-    for key, given in settings.items():
+    for key, given in settings.items() if isinstance(settings, Mapping) else ():
         listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
         values[key] = [value.item() if isinstance(value, np.generic) else value for value in listed]
     if not (values and all(values.values())):

@@ -211,6 +211,16 @@ def test_the_period_defaults_to_the_days_with_alphas_and_a_window_of_prices():
     assert [day.date() for day in days] == DAYS[21:24]
 
 
+@pytest.mark.parametrize("spelling", [str, pd.Timestamp, np.datetime64])
+def test_a_date_may_be_spelled_in_any_usual_way(spelling):
+    assert backtest(start=spelling(DAY[1]), end=spelling(DAY[2])).daily.index.tolist() == STAMP[1:3].tolist()
+
+
+def test_the_tables_in_the_wrong_order_are_refused():
+    with pytest.raises(engine.InputError, match="book is a DataFrame"):
+        engine.backtest_daily(BARS, SECURITIES, ALPHAS, settings())
+
+
 def test_alphas_without_prices_are_named():
     signal = pd.concat([ALPHAS, table("date symbol alpha", (DAY[0], "GHOST", 0.1))])
     assert "1 name with an alpha and no prices at all: GHOST" in backtest(signal=signal, end=DAY[0]).warnings[0]
@@ -222,6 +232,7 @@ def test_alphas_without_prices_are_named():
         ({"start": DAY[3], "end": DAY[1]}, "no trading day from"),
         ({"end": "2026-01-05"}, "The prices end on"),
         ({"start": "2025-04-30"}, "The prices start on 2025-05-01"),
+        ({"end": "0001-01-01"}, "does not cover"),
         ({"start": 20250610}, "start is 20250610"),
         ({"fill": "noon"}, "fill is 'noon'"),
         ({"prices": BARS.drop(columns="open")}, "--fill close"),

@@ -142,6 +142,7 @@ def test_a_day_without_highs_and_lows_before_it_leaves_only_the_styles_flat():
         ({"end": "soon"}, "end is 'soon'"),
         ({"cap": 5}, r"cap is 5, but it must be a fraction"),
         ({"investment": float("nan")}, "investment is nan"),
+        ({"investment": 1e300}, "a number of dollars"),
         ({"window": 2}, "window is 2"),
         ({"calendar": "Mars"}, "calendar is 'Mars'"),
         ({"prices": BARS.drop(columns="open")}, "no opens"),

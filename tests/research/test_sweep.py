@@ -64,6 +64,7 @@ def test_a_cluster_gives_the_same_results():
     ("grid", "message"),
     [
         ({}, "needs a setting and its values"),
+        (["investment"], "needs a setting and its values"),
         ({"investment": []}, "needs a setting and its values"),
         ({"investment": [1e6, 1_000_000]}, "investment=1_000_000 twice"),
         ({"max_weight": [0.1], "limits.max_weight": [0.2]}, "one setting twice"),

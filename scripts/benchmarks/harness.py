@@ -1,5 +1,6 @@
 """What every benchmark shares: where the data are, timing in turns, and one way to report."""
 
+import multiprocessing
 import os
 import time
 from collections.abc import Callable
@@ -18,9 +19,7 @@ class MissingDataError(Exception):
 def reference(relative: str) -> Path:
     path = DATA / relative
     if not path.exists():
-        raise MissingDataError(
-            f"{relative} is absent: set REBALANCE_REFERENCE_DATA to the folder that holds it"
-        )
+        raise MissingDataError(f"{relative} is absent: set REBALANCE_REFERENCE_DATA to the folder that holds it")
     return path
 
 
@@ -45,3 +44,15 @@ def report(
         missed.append(what)
     verdict = "" if not target else "ok" if met else "MISSED"
     print(f"  {what:<64}{value:>9.2f}  {target:<7}{verdict:<7}{detail}", flush=True)
+
+
+def report_memory(work: Callable[[], object], *, at_most: float) -> None:
+    """Do the work in a fresh process, and report the most memory that the whole process held."""
+    with multiprocessing.get_context("spawn").Pool(1) as fresh:
+        report("  peak memory, GB", fresh.apply(_peak_gigabytes, [work]), at_most=at_most)
+
+
+def _peak_gigabytes(work: Callable[[], object]) -> float:
+    work()
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9

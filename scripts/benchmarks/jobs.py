@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -14,14 +15,8 @@ import pandas as pd
 
 import engine
 from benchmarks import desk
-from benchmarks.harness import in_turns, reference, report
+from benchmarks.harness import in_turns, reference, report, report_memory
 
-_PEAK = """
-import sys, engine
-engine.upgrade_database(sys.argv[1])
-engine.load(sys.argv[1], "prices", sys.argv[2])
-print(next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM")))
-"""
 _DAYS_TRADED = 60
 
 
@@ -62,8 +57,8 @@ def _loading(folder: Path) -> None:
             detail,
             at_most=3,
         )
-        peak = subprocess.run([sys.executable, "-c", _PEAK, next(fresh), file], check=True, capture_output=True)
-        report(f"  peak memory from {name}, GB", int(peak.stdout) * 1024 / 1e9, at_most=2)
+        engine.upgrade_database(db := next(fresh))
+        report_memory(partial(engine.load, db, "prices", file), at_most=2)
 
 
 def _running(folder: Path) -> None:

@@ -4,7 +4,6 @@ A backtest's time includes reading and checking its files. Its solver calls are 
 and then made again back to back.
 """
 
-import multiprocessing
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -17,7 +16,7 @@ import pandas as pd
 
 import engine
 from benchmarks import desk
-from benchmarks.harness import in_turns, reference, report
+from benchmarks.harness import in_turns, reference, report, report_memory
 
 _START, _END, _DAYS = "2009-09-03", "2014-09-05", 1260
 _STREAMS, _OBSERVATIONS = 100_000, 251
@@ -53,7 +52,7 @@ def _beside_its_solves(what: str, backtest: Callable[[], object], caller: str, *
     best = in_turns({"backtest": backtest, "bare": bare}, _ROUNDS)
     detail = f"{best['backtest']:.1f} s against {best['bare']:.1f} s"
     report(f"{what} / {len(calls):,} bare solves", best["backtest"] / best["bare"], detail, at_most=at_most)
-    _report_memory(backtest)
+    report_memory(backtest, at_most=2)
 
 
 def _write_reversal(prices: Path, file: Path) -> Path:
@@ -71,7 +70,7 @@ def _streams() -> None:
     detail = f"{best['ours']:.1f} s against {best['svd']:.1f} s"
     what = f"combine {_STREAMS:,} streams of {_OBSERVATIONS} days / one thin SVD"
     report(what, best["ours"] / best["svd"], detail, at_most=5)
-    _report_memory(_combine)
+    report_memory(_combine, at_most=2)
 
 
 def _returns() -> pd.DataFrame:
@@ -86,14 +85,3 @@ def _returns() -> pd.DataFrame:
 def _combine(returns: pd.DataFrame | None = None) -> engine.Result:
     """Use all 250 components, and a bound that about a fifth of the streams reach."""
     return engine.combine_alphas(_returns() if returns is None else returns, max_weight=1.8 / _STREAMS)
-
-
-def _report_memory(work: Callable[[], object]) -> None:
-    with multiprocessing.get_context("spawn").Pool(1) as fresh:
-        report("  peak memory, GB", fresh.apply(_peak_gigabytes, [work]), at_most=2)
-
-
-def _peak_gigabytes(work: Callable[[], object]) -> float:
-    work()
-    status = Path("/proc/self/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9

@@ -36,7 +36,7 @@ def explain(db: Db, run_id: int, symbol: str) -> Explanation:
         book = books.get(tx.back_at(run.horizon), run.book)
         name = SimpleNamespace(**row)
         amendment = _amendment(tx, run, name.symbol) if name.binding == "amended" else ""
-    story = (_position(name, book), *_wish(name, book), _limit(name, book) or amendment, _orders(name))
+    story = (_position(name, book), *_wish(name, book, run.neutral), _limit(name, book) or amendment, _orders(name))
     return Explanation(run.run_id, name.symbol, story, row)
 
 
@@ -51,29 +51,36 @@ def _position(name: SimpleNamespace, book: Book) -> str:
     return f"{held}. It is valued at ${name.price:,.2f} a share, and trades ${name.addv:,.0f} a day (ADDV)."
 
 
-def _wish(name: SimpleNamespace, book: Book) -> Iterator[str]:
+def _wish(name: SimpleNamespace, book: Book, neutral: bool) -> Iterator[str]:
     if name.outside_universe:
         yield f"It is outside the universe ({name.outside_universe}), so its position cap is 0."
         return
     if name.hedge is None:
         yield f"Its alpha is {name.alpha * 1e4:+.1f} bp, but γ is 0 today: the book is only coming in."
         return
-    to = [f"its {book.neutrality.groups} ({name.group})" if book.neutrality.groups else "the market"]
+    group = f"its {book.neutrality.groups} ({name.group})" if book.neutrality.groups else "the market"
+    neutrality, alpha = ", ".join([group, *book.neutrality.styles]), f"Its alpha is {name.alpha * 1e4:+.1f} bp"
+    boundless = abs(name.wanted_trade) > book.investment
+    if boundless and not neutral:
+        yield f"{alpha}, but that has no say: neutrality to {neutrality} is out of reach, and this trade serves it."
+        return
     yield (
-        f"Its alpha is {name.alpha * 1e4:+.1f} bp. Neutrality to {', '.join(to + book.neutrality.styles)} "
-        f"takes away {name.hedge * 1e4:+.1f} bp, which leaves {(name.alpha - name.hedge) * 1e4:+.1f} bp."
+        f"{alpha}. Neutrality to {neutrality} takes away the {name.hedge * 1e4:+.1f} bp that it shares with its "
+        f"peers, which leaves {(name.alpha - name.hedge) * 1e4:+.1f} bp."
     )
     risk = f"At a daily volatility of {name.regression_weight**-0.5:.2%}"
     costs = ", and after costs" if book.costs.linear_bps or book.costs.impact else ""
     if costs and not name.wanted_trade:
         yield f"{risk}, a trade would earn less than its cost of {book.costs.linear_bps:g} bp, so it wanted none."
     else:
-        yield f"{risk}{costs}, it wanted to {_trade(name.wanted_trade)}."
+        size = "far more than any limit allows" if boundless else f"${abs(name.wanted_trade):,.0f}"
+        yield f"{risk}{costs}, it wanted to {'buy' if name.wanted_trade > 0 else 'sell'} {size}."
 
 
 def _limit(name: SimpleNamespace, book: Book) -> str:
     limits = book.limits
-    bounds = f"Its trade must lie between {_dollars(name.trade_lower)} and {_dollars(name.trade_upper)}."
+    lower, upper = _dollars(name.trade_lower), _dollars(name.trade_upper)
+    bounds = f"Its trade is fixed at {lower}." if lower == upper else f"Its trade must lie between {lower} and {upper}."
     reach = f"{limits.max_trade_addv:.2%} of ADDV, ${limits.max_trade_addv * name.addv:,.0f}"
     causes = {
         None: "No limit stopped it.",
@@ -107,10 +114,6 @@ def _orders(name: SimpleNamespace) -> str:
     cost = f", at an expected cost of ${name.cost:,.2f}" if name.cost else ""
     share = f", {abs(value) / name.addv:.2%} of ADDV" if name.addv else ""
     return f"In whole lots, the proposal is to {text} (${abs(value):,.0f}{share}){cost}."
-
-
-def _trade(dollars: float) -> str:
-    return f"{'buy' if dollars > 0 else 'sell'} ${abs(dollars):,.0f}"
 
 
 def _dollars(value: float) -> str:

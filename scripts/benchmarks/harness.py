@@ -26,6 +26,7 @@ def reference(relative: str) -> Path:
 def in_turns(contenders: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
     """Run each contender once a round, so that all meet the same machine, and return their best seconds."""
     best = dict.fromkeys(contenders, float("inf"))
+    os.sync()  # or the first commit to a database that was just copied would wait for the whole copy
     for _ in range(rounds):
         for name, contender in contenders.items():
             start = time.perf_counter()

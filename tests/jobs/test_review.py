@@ -5,7 +5,7 @@ import pytest
 
 import engine
 from engine import InputError, RefusedError
-from tests.desk import D0, D1, bars, name_in, scaled, table
+from tests.desk import D0, D1, SECURITIES, bars, name_in, scaled, table
 
 
 def test_four_eyes_bar_whoever_made_or_amended_the_run(desk):
@@ -132,7 +132,7 @@ def test_explain_gives_the_alpha_what_neutrality_takes_and_the_limit(sqlite_desk
     mean = (peers["alpha"] * peers["regression_weight"]).sum() / peers["regression_weight"].sum()
     story = " ".join(engine.explain(desk.db, 1, "NA").story)
     assert f"Its alpha is {name_in(desk.run(), 'NA')['alpha'] * 1e4:+.1f} bp" in story
-    assert f"its sector (Energy) takes away {mean * 1e4:+.1f} bp" in story
+    assert f"its sector (Energy) takes away the {mean * 1e4:+.1f} bp" in story
     assert "No limit stopped it" in story
     desk.apply()
     capped = desk.run().names.query("binding == 'max_weight'")["symbol"].iloc[0]
@@ -150,3 +150,14 @@ def test_orders_for_another_market_never_go_out_as_us_dollars(sqlite_desk):
     sqlite_desk.apply(calendar="XTSE", currency="CAD")
     engine.approve(sqlite_desk.db, sqlite_desk.run().run_id)
     assert "\x0115=CAD\x01" in engine.export_orders(sqlite_desk.db, 2, "fix")
+
+
+def test_explain_says_when_a_style_out_of_reach_leaves_the_alpha_no_say(sqlite_desk):
+    sqlite_desk.apply(neutrality={"groups": None, "styles": ["beta"]})
+    betas = [100, *(place / 24 for place in range(1, 24))]
+    sqlite_desk.load("loadings", SECURITIES[["symbol"]].assign(beta=betas), as_of=D0)
+    sqlite_desk.load("restrictions", table("symbol rule", ("NA", "no_trade")), as_of=D0)
+    sqlite_desk.hold(D0, NA=1000)
+    assert not sqlite_desk.run().neutral
+    assert "has no say" in engine.explain(sqlite_desk.db, 1, "S23").story[1]
+    assert "fixed at $0" in engine.explain(sqlite_desk.db, 1, "NA").story[-2]

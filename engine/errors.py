@@ -33,3 +33,9 @@ def some(items: Iterable[object], most: int = 5) -> str:
 def count(number: int, noun: str) -> str:
     """Count a regular noun for a message: "1 name", "2,000 names"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def dollars(value: float) -> str:
+    """Write a signed amount for a message: "+$1,200", "-$85", "$0"."""
+    whole = round(value)
+    return f"{'-' if whole < 0 else '+' if whole else ''}${abs(whole):,}"

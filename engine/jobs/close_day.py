@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from engine.errors import RefusedError
 from engine.jobs.common import Day, Db, as_day
 from engine.jobs.lifecycle import WORKING, move
 from engine.portfolio.orders import BUYS
@@ -41,6 +42,11 @@ def close_day(db: Db, book: str, as_of: Day, *, user: str | None = None) -> DayC
         books.get(tx, book)
         earlier = runs.of_book(tx, book, before=day, limit=1)
         if earlier and earlier[0].state in WORKING:
+            if day < earlier[0].trade_date:
+                raise RefusedError(
+                    f"{day} is not a trading day, and the orders of run {earlier[0].run_id} are for "
+                    f"{earlier[0].trade_date}. Close that day, once its fills are loaded."
+                )
             report = _report(tx, book, day, earlier[0])
             move(tx, earlier[0], "closed", detail=vars(report))
             return report

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-from engine.errors import InputError
+from engine.errors import InputError, dollars
 from engine.jobs.common import Db, spellings
 from engine.portfolio.book import Book
 from engine.portfolio.orders import exact, legs
@@ -79,7 +79,7 @@ def _wish(name: SimpleNamespace, book: Book, neutral: bool) -> Iterator[str]:
 
 def _limit(name: SimpleNamespace, book: Book) -> str:
     limits = book.limits
-    lower, upper = _dollars(name.trade_lower), _dollars(name.trade_upper)
+    lower, upper = dollars(name.trade_lower), dollars(name.trade_upper)
     bounds = f"Its trade is fixed at {lower}." if lower == upper else f"Its trade must lie between {lower} and {upper}."
     reach = f"{limits.max_trade_addv:.2%} of ADDV, ${limits.max_trade_addv * name.addv:,.0f}"
     causes = {
@@ -107,14 +107,10 @@ def _amendment(tx: Transaction, run: runs.Header, symbol: str) -> str:
 def _orders(name: SimpleNamespace) -> str:
     orders = legs(exact(name.current_shares), exact(name.trade_shares))
     if not orders:
-        too_small = f": its {_dollars(name.ideal_trade)} is under a lot, or under the smallest order"
+        too_small = f": its {dollars(name.ideal_trade)} is under a lot, or under the smallest order"
         return f"There is no order{too_small if name.ideal_trade else ''}."
     text = ", then ".join(f"{side.replace('_', ' ')} {shares:,} shares" for side, shares in orders)
     value = name.trade_shares * name.price
     cost = f", at an expected cost of ${name.cost:,.2f}" if name.cost else ""
     share = f", {abs(value) / name.addv:.2%} of ADDV" if name.addv else ""
     return f"In whole lots, the proposal is to {text} (${abs(value):,.0f}{share}){cost}."
-
-
-def _dollars(value: float) -> str:
-    return f"{'-' if value < 0 else '+' if value else ''}${abs(value):,.0f}"

@@ -2,19 +2,21 @@
 
 import hashlib
 import os
+import re
 from pathlib import Path
 from typing import Literal
 
 from engine.errors import InputError, RefusedError
 from engine.files import OrderLine, write_orders
 from engine.jobs.common import Db
-from engine.jobs.lifecycle import full_day_after, move, require_transition, staleness
+from engine.jobs.lifecycle import day_over, move, require_transition, staleness
 from engine.jobs.review import deciding
 from engine.portfolio.orders import exact
 from engine.store import books, runs
-from engine.store.address import Address
 from engine.store.runs import Header
 from engine.store.transaction import Transaction
+
+_SQLITE = b"SQLite format 3\0"
 
 
 def export_orders(
@@ -32,7 +34,7 @@ def export_orders(
     Each export of a run has the same orders and ids. The file appears only once the export is on record.
     """
     target = Path(out) if out is not None else None
-    if target and target.exists() and (not target.is_file() or target.absolute() == Address.of(db).file):
+    if target and not _may_replace(target):
         raise InputError(f"--out is {target}, which is not a file that may be replaced. Give a file's name.")
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial") if target else None
     try:
@@ -59,6 +61,16 @@ def export_orders(
     return text
 
 
+def _may_replace(target: Path) -> bool:
+    """A database is never replaced, under whatever path, and nor is the journal beside it."""
+    for path in (target, Path(re.sub("-(wal|shm|journal)$", "", str(target.resolve())))):
+        if path.is_file():
+            with path.open("rb") as file:
+                if file.read(len(_SQLITE)) == _SQLITE:
+                    return False
+    return target.is_file() or not target.exists()
+
+
 def _write(partial: Path, content: bytes, target: Path | None) -> None:
     try:
         partial.write_bytes(content)
@@ -71,7 +83,7 @@ def _require_fresh(tx: Transaction, run: Header) -> None:
     if stale.inputs_changed:
         raise RefusedError(f"{stale.inputs_changed} Reject it, and run the book again.")
     approval = runs.steps(tx, run.run_id)[-1]
-    if stale.day_over and not (approval.forced and full_day_after(tx.back_at(approval.event_id), run)):
+    if stale.day_over and not (approval.forced and day_over(tx.back_at(approval.event_id), run)):
         raise RefusedError(f"{stale.day_over} Reject it, or approve it again with --force --reason.")
 
 

@@ -4,7 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 
@@ -12,8 +12,9 @@ from engine.errors import InputError, count, some
 from engine.files import Reading
 from engine.jobs.book_changes import storable_shares
 from engine.jobs.common import Change
+from engine.portfolio.calendar import trading_days
 from engine.portfolio.orders import BUYS, exact
-from engine.store import fills, lists, runs, schema
+from engine.store import books, fills, lists, runs, schema
 from engine.store.transaction import Transaction
 
 _CORRECTABLE_FOR = timedelta(days=366)
@@ -110,9 +111,14 @@ class _Blotter:
         self._remember(fill)
 
     def warnings(self) -> list[str]:
-        snapshot = lists.in_force(self.tx, self.book, "positions")
-        if snapshot and (covered := [fill for fill in self.new if fill.trade_date <= snapshot.day]):
-            self._notes[f"traded by {snapshot.day}, so that day's snapshot is taken to include them"] = covered
+        snapshot = lists.last_day(self.tx, self.book, "positions")
+        if snapshot and (covered := [fill for fill in self.new if fill.trade_date <= snapshot]):
+            self._notes[f"traded by {snapshot}, so that day's snapshot is taken to include them"] = covered
+        calendar, tomorrow = books.get(self.tx, self.book).calendar, datetime.now(UTC).date() + timedelta(1)
+        days = {fill.trade_date for fill in self.new}
+        odd = {day for day in days if day > tomorrow or not len(trading_days(calendar, day, day))}
+        if misdated := [fill for fill in self.new if fill.trade_date in odd and fill.shares]:
+            self._notes["booked on a day that is in the future or had no trading; check the dates"] = misdated
         return [
             f"{count(len(noted), 'fill')} {what}: {some(f'{fill.symbol} {fill.fill_id}' for fill in noted)}."
             for what, noted in self._notes.items()
@@ -139,7 +145,8 @@ class _Blotter:
         if old.order_id and old.order_id not in self._orders:
             self._orders |= runs.orders_by_id(self.tx, [old.order_id])
         fill = replace(fill, trade_date=old.trade_date, original_id=old.original_id, version=old.version + 1)
-        return replace(fill, order_id=fill.order_id or old.order_id)
+        same_trade = fill.symbol == old.symbol and (fill.side in BUYS) == (old.side in BUYS)
+        return replace(fill, order_id=fill.order_id or (old.order_id if same_trade else None))
 
     def _earlier(self, fill: Fill, replaces: str) -> Fill:
         """Ids are unique only within a day, so among earlier days the symbol must single one out."""

@@ -1,6 +1,6 @@
 """From the store to a day's inputs, as they stood at the transaction's horizon."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.errors import RefusedError, count, some
 from engine.jobs.common import spellings
-from engine.jobs.holdings import holdings_for_run
+from engine.jobs.holdings import changed_since, holdings_for_run
 from engine.portfolio import calendar
 from engine.portfolio.arrays import Floats, Indices, Mask
 from engine.portfolio.bars import Bars, places
@@ -68,8 +68,7 @@ def gather(tx: Transaction, book: Book, shared: MarketData) -> tuple[Inputs, lis
             "Load a snapshot of the positions, or add the symbol to the securities."
         )
     shares[where] = [float(number) for number in held.shares.values()]
-    if not (held.shares or lists.in_force(tx, book.name, "positions", today.as_of) or found.has_fills()):
-        found.notices.append(Notice("positions", f"No positions are loaded for {book.name}, so the book is flat."))
+    found.notices += _about_positions(tx, book.name, today.as_of, flat=not held.shares)
     alpha, factors = found.alphas(), found.factors()
     inputs = Inputs(
         book=book,
@@ -87,6 +86,17 @@ def gather(tx: Transaction, book: Book, shared: MarketData) -> tuple[Inputs, lis
     return inputs, found.notices
 
 
+def _about_positions(tx: Transaction, book: str, as_of: date, *, flat: bool) -> Iterator[Notice]:
+    if flat and not lists.in_force(tx, book, "positions", as_of) and (fills.first_day(tx, book) or date.max) > as_of:
+        yield Notice("positions", f"No positions are loaded for {book} as of {as_of}, so the book is flat.")
+    dated = {"a snapshot": lists.last_day(tx, book, "positions"), "fills": fills.last_day(tx, book)}
+    if later := [f"{what} of {day}" for what, day in dated.items() if day and day > as_of]:
+        yield Notice("positions", f"The book has {' and '.join(later)}, which a run as of {as_of} does not see.")
+    if (checked := reconciliations.latest(tx, book, as_of)) and (changed := sorted(changed_since(tx, checked))):
+        text = f"The shares of {some(changed)} on {checked.as_of} were corrected after that day's reconciliation."
+        yield Notice("positions", f"{text} Reconcile again.")
+
+
 class _Lookup:
     """Lays a book's stored lists out along the market's symbols."""
 
@@ -94,9 +104,6 @@ class _Lookup:
         self.tx, self.book, self.today = tx, book, today
         self.coverage: list[Coverage] = []
         self.notices: list[Notice] = []
-
-    def has_fills(self) -> bool:
-        return (fills.first_day(self.tx, self.book.name) or date.max) <= self.today.as_of
 
     def alphas(self) -> Floats:
         as_of = self.today.as_of
@@ -128,9 +135,12 @@ class _Lookup:
         listed = lists.in_force(self.tx, self.book.name, "restrictions", self.today.next_day)
         if listed is None:
             return {}
-        where, everyone = self._places(listed.rows["symbol"], listed.day), np.arange(len(self.today.symbols))
-        rules = listed.rows["rule"]
-        return {rule: np.isin(everyone, where[(rules == rule).to_numpy()]) for rule in rules.unique()}
+        today, symbols, rules = self.today, listed.rows["symbol"], listed.rows["rule"]
+        where = self._places(symbols, listed.day)
+        if len(unknown := symbols[where < 0].unique()):
+            text = f"Restrictions on {count(len(unknown), 'unknown symbol')} have no effect: {some(sorted(unknown))}."
+            self.notices.append(Notice("restrictions", f"{text} If one is another spelling of a name, add an alias."))
+        return {rule: today.with_new_names(where[(rules == rule).to_numpy() & (where >= 0)]) for rule in rules.unique()}
 
     def breaks(self) -> frozenset[str]:
         as_of = self.today.as_of

@@ -18,6 +18,8 @@ from engine.portfolio.moves import Close, Doubt, Moves, measure_moves
 from engine.portfolio.orders import exact
 from engine.store import books, fills, lists, market, reconciliations, runs, trail
 from engine.store.database import reading
+from engine.store.reconciliations import Reconciliation
+from engine.store.seals import in_utc
 from engine.store.transaction import Transaction
 
 _NO_BEARING = ("load alphas", "load loadings", "load restrictions", "load securities")
@@ -51,16 +53,23 @@ def shares_on(tx: Transaction, book: str, day: date) -> dict[str, Decimal]:
     return {symbol: exact(float(number)) for symbol, number in shares.items()}
 
 
+def changed_since(tx: Transaction, checked: Reconciliation) -> set[str]:
+    """Return the names whose shares on a reconciliation's day have been corrected since: it does not confirm those."""
+    book, day, event = checked.book, checked.as_of, reconciliations.event_of(tx, checked)
+    if not trail.input_changes(tx, event, book, day, (*_NO_BEARING, "load prices", "book apply")):
+        return set()
+    return {symbol for symbol, _ in shares_on(tx.back_at(event), book, day).items() ^ shares_on(tx, book, day).items()}
+
+
 def _moment(known_at: datetime | str) -> datetime:
     try:
-        return datetime.fromisoformat(known_at) if isinstance(known_at, str) else known_at
-    except ValueError:
+        return in_utc(datetime.fromisoformat(known_at) if isinstance(known_at, str) else known_at)
+    except (ValueError, OverflowError):
         raise InputError(f'--known-at is "{known_at}". Write a time as 2026-12-18T21:30:00Z.') from None
 
 
 def _last_day(tx: Transaction, book: str) -> date | None:
-    snapshot = lists.in_force(tx, book, "positions")
-    days = (snapshot.day if snapshot else None, fills.last_day(tx, book), market.last_price_day(tx))
+    days = (lists.last_day(tx, book, "positions"), fills.last_day(tx, book), market.last_price_day(tx))
     return max((day for day in days if day), default=None)
 
 
@@ -117,7 +126,8 @@ def holdings_for_run(tx: Transaction, book: Book, today: Market) -> Holdings:
         held = ledger.advance(day - timedelta(1)).held_as_of(as_of) | ledger.advance(day).held_as_of(as_of)
         found += [(symbol, doubt) for symbol, doubt in jumps if doubt.day == day and symbol in held]
     for checked in reconciliations.newest_first(tx, book.name, start.day, as_of) if found else ():
-        in_break = {today.actions.name_on(as_of, each.symbol, checked.as_of) for each in checked.open_breaks}
+        disputed = changed_since(tx, checked) | {each.symbol for each in checked.open_breaks}
+        in_break = {today.actions.name_on(as_of, symbol, checked.as_of) for symbol in disputed}
         found = [(symbol, doubt) for symbol, doubt in found if doubt.day > checked.as_of or symbol in in_break]
 
     shares = ledger.advance(as_of).shares

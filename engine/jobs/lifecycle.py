@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 
 from engine.errors import RefusedError, some
 from engine.jobs.common import log
 from engine.jobs.gather import gather_like
 from engine.portfolio.fingerprint import fingerprint
-from engine.store import books, market, runs, trail
+from engine.store import books, fills, market, runs, trail
 from engine.store.runs import Header
 from engine.store.transaction import Transaction, Writer
 
@@ -70,9 +69,7 @@ class Staleness:
 
 
 def staleness(tx: Transaction, run: Header) -> Staleness:
-    later = full_day_after(tx, run)
-    over = f"Run {run.run_id} is out of date: its orders were for {run.trade_date}, and the prices of {later} are in."
-    return Staleness(changed_inputs(tx, run), over if later else None)
+    return Staleness(changed_inputs(tx, run), day_over(tx, run))
 
 
 def changed_inputs(tx: Transaction, run: Header) -> str | None:
@@ -87,8 +84,14 @@ def changed_inputs(tx: Transaction, run: Header) -> str | None:
     return f"Run {run.run_id} is out of date: its inputs for {run.as_of} changed after it was made ({what})."
 
 
-def full_day_after(tx: Transaction, run: Header) -> date | None:
-    """Return the first later day with a full set of prices, which shows that the run's trading day is over."""
-    counts = market.bar_counts(tx, run.as_of)
+def day_over(tx: Transaction, run: Header) -> str | None:
+    """A later day with a full set of its names' prices shows that a run's day is over. So do fills like its orders."""
+    stale = f"Run {run.run_id} is out of date: its orders were for {run.trade_date}"
+    counts = market.bar_counts(tx, run.as_of, run.run_id)
     _, own = next(counts)
-    return next((day for day, number in counts if day >= run.trade_date and number >= _FULL_DAY * own), None)
+    for day, number in counts:
+        if day >= run.trade_date and number >= max(_FULL_DAY * own, 1):
+            return f"{stale}, and the prices of {day} are in."
+    if fills.bear_on(tx, run):
+        return f"{stale}, and fills like them are in, so they may have been sent already."
+    return None

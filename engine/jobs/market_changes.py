@@ -13,7 +13,7 @@ from engine.files import Reading
 from engine.files.words import look_alikes
 from engine.jobs.common import Change
 from engine.portfolio.actions import CANCEL, Action
-from engine.portfolio.bars import is_bad
+from engine.portfolio.bars import FIELDS, is_bad
 from engine.portfolio.book import Level
 from engine.portfolio.market import refuse_built_in_styles
 from engine.store import market, schema
@@ -61,6 +61,9 @@ def prices(tx: Transaction, read: Reading) -> Change:
         )
     if corrected:
         warnings.append(f"Corrected {count(corrected, 'stored bar')}; the old values are kept.")
+        replaced = stored.merge(new[["date", "symbol"]])
+        if lost := [name for name in FIELDS if rows[name].isna().all() and replaced[name].notna().any()]:
+            warnings.append(f"A correction replaces the whole bar, so those now have no {some(lost)}.")
     first_seen = pd.DataFrame({"symbol": sorted(symbols - priced)})
     return _dated({schema.prices: new, schema.priced_symbols: first_seen}, new, warnings)
 

@@ -7,7 +7,7 @@ from engine.errors import InputError, some
 from engine.files import ReadOptions, Source, respell
 from engine.jobs.book_changes import by_date
 from engine.jobs.common import Day, Db, log, spellings
-from engine.jobs.holdings import by_symbol, shares_on
+from engine.jobs.holdings import by_symbol, changed_since, shares_on
 from engine.jobs.load import describe_files, read_for
 from engine.store import books, lists, reconciliations
 from engine.store.database import reading, writing
@@ -43,7 +43,7 @@ def reconcile(
         )
         breaks = tuple(sorted((pair for pair in pairs if pair.ours != pair.theirs), key=lambda pair: pair.symbol))
         result = Reconciliation(book, day, breaks, accepted=accept and bool(breaks))
-        if result != reconciliations.latest(tx, book, day):
+        if result.accepted or result != reconciliations.latest(tx, book, day) or changed_since(tx, result):
             records = reconciliations.as_records(result)
             records |= lists.as_records(tx, book, "positions", dated) if result.accepted else {}
             detail = {"as_of": day, "breaks": len(breaks), "accepted": result.accepted, "reason": reason}

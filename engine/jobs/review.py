@@ -7,7 +7,7 @@ from dataclasses import replace
 from engine.errors import InputError, RefusedError
 from engine.jobs.common import Db, log, spellings
 from engine.jobs.gather import gather_like
-from engine.jobs.lifecycle import Staleness, changed_inputs, move, require_transition, staleness
+from engine.jobs.lifecycle import WORKING, Staleness, changed_inputs, move, require_transition, staleness
 from engine.jobs.reports import Run, show_run
 from engine.jobs.run import Draft
 from engine.portfolio.arrays import MOST_SHARES
@@ -55,7 +55,7 @@ def reject(
     with deciding(db, run_id, "reject", user, seen_as) as (tx, run):
         if run.state == "rejected" and runs.steps(tx, run.run_id)[-1].actor == tx.actor:
             return show_run(db, run_id)  # a retry
-        if run.state == "exported" and len(fills.of_run(tx, run.run_id)):
+        if run.state in WORKING and (len(fills.of_run(tx, run.run_id)) or fills.bear_on(tx, run)):
             raise RefusedError(f"Run {run_id} has fills, so it cannot be rejected. End it with `close-day`.")
         if run.state == "exported" and not force:
             raise RefusedError(f"Run {run_id} is exported. If its orders were never sent, reject it with --force.")

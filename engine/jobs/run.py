@@ -1,13 +1,13 @@
 """The end-of-day job: from the store, through `propose`, to stored orders."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
 import pandas as pd
 
-from engine.errors import RefusedError
+from engine.errors import RefusedError, some
 from engine.jobs.common import Day, Db, as_day, log
 from engine.jobs.gather import MarketData, gather, market_for
 from engine.jobs.lifecycle import WORKING, move
@@ -46,7 +46,7 @@ class Draft:
     def of(cls, tx: Transaction, inputs: Inputs, notices: list[Notice], amends: int | None = None) -> "Draft":
         proposal = propose(inputs)
         origin = {"input_hash": fingerprint(inputs), "horizon": tx.horizon, "amends": amends}
-        fields = runs.describe(proposal) | origin | {"notices": (*proposal.notices(), *notices)}
+        fields = runs.describe(proposal) | origin | {"notices": (*notices, *proposal.notices())}
         return cls(fields, proposal.names(), proposal.orders())
 
     def store(self, tx: Writer, reason: str | None = None) -> int:
@@ -117,7 +117,17 @@ def _plan(tx: Transaction, request: Request, markets: SharedMarkets) -> int | Dr
     if standing := _standing(tx, request, inputs):
         return standing.run_id
     _require_room(tx, request)
-    return Draft.of(tx, inputs, notices)
+    return Draft.of(tx, inputs, [*_what_it_drops(runs.latest(tx, request.book), request), *notices])
+
+
+def _what_it_drops(earlier: runs.Header | None, request: Request) -> Iterator[Notice]:
+    """A plain run carries over no earlier decision, and must say so."""
+    if earlier and earlier.liquidate and not request.liquidate and earlier.state != "rejected":
+        text = f"Run {earlier.run_id} was a liquidation, and this is an ordinary rebalance."
+        yield Notice("replaces", f"{text} To go on closing the book, run with --liquidate.")
+    if earlier and earlier.amendments and earlier.state == "proposed":
+        text = f"Run {earlier.run_id} had amendments, which this run does not keep"
+        yield Notice("replaces", f"{text}: {some(earlier.amendments, 25)}.")
 
 
 def _inputs(tx: Transaction, request: Request, markets: SharedMarkets) -> tuple[Inputs, list[Notice]]:

@@ -7,6 +7,7 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
+from itertools import takewhile
 from math import prod
 
 import pandas as pd
@@ -14,7 +15,8 @@ import pandas as pd
 from engine.portfolio.arrays import SHARE_DECIMALS
 
 CANCEL = "cancel"
-_ORDER_WITHIN_A_DAY = {"rename": 0, "split": 1, "distribution": 2, "delist": 3}
+_ORDER_WITHIN_A_DAY = {"delist": 0, "rename": 1, "split": 2, "distribution": 3}
+"""A delisting comes first, so that an acquirer can take its target's symbol on the same day."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,20 @@ class Actions:
         return [action for action in self._all if action.kind == "rename"]
 
     @cached_property
-    def delistings(self) -> list[Action]:
-        return [action for action in self._all if action.kind == "delist"]
+    def _listings(self) -> list[Action]:
+        return [action for action in self._all if action.kind in ("delist", "rename")]
+
+    def delisted_by(self, day: date) -> set[str]:
+        """Return the symbols of securities that have ended. A rename can take such a symbol again."""
+        gone: set[str] = set()
+        for action in takewhile(lambda action: action.day <= day, self._listings):
+            if action.kind == "delist":
+                gone.add(action.symbol)
+            elif action.symbol in gone:
+                gone.add(action.value)
+            else:
+                gone.discard(action.value)
+        return gone
 
     @cached_property
     def _renames_of(self) -> dict[str, list[Action]]:
@@ -93,10 +107,12 @@ class Actions:
         """Take holdings, in place, from the close of `after` to the open of `through`."""
         for day in sorted({action.day for action in self.between(after, through)}):
             actions = self.between(date.fromordinal(day.toordinal() - 1), day)
+            for ended in (action.symbol for action in actions if action.kind == "delist"):
+                shares.pop(ended, None)
             leaving = [(a.value, shares.pop(a.symbol)) for a in actions if a.kind == "rename" and a.symbol in shares]
             for symbol, held in leaving:
                 shares[symbol] = shares.get(symbol, Decimal(0)) + held
             for action in actions:
-                if action.kind in ("split", "delist") and (symbol := self.subject_on(day, action)) in shares:
+                if action.kind == "split" and (symbol := self.subject_on(day, action)) in shares:
                     exact = Fraction(shares[symbol]) * action.ratio
                     shares[symbol] = Decimal(round(exact * 10**SHARE_DECIMALS)).scaleb(-SHARE_DECIMALS)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.errors import InputError, RefusedError
+from engine.errors import InputError, RefusedError, dollars
 from engine.portfolio.arrays import Dollars
 from engine.portfolio.lots import lots_inside
 from engine.portfolio.orders import exact
@@ -36,7 +36,7 @@ def check_amendment(sheet: Sheet, symbol: str, shares: float, bounds: tuple[Doll
     if not (fewest <= shares <= most or (closes and lower - 1e-6 <= shares * price <= upper + 1e-6)):
         frozen = "".join(f" It is frozen: {freeze}." for freeze in sheet.freezes.get(name, ()))
         raise RefusedError(
-            f"A trade of {exact(shares):+,} shares of {symbol} is outside its bounds, ${lower:,.0f} to "
-            f"${upper:,.0f}. Give from {exact(fewest):+,} to {exact(most):+,} shares.{frozen}"
+            f"A trade of {exact(shares):+,} shares of {symbol} is outside its bounds, {dollars(lower)} to "
+            f"{dollars(upper)}. Give from {exact(fewest):+,} to {exact(most):+,} shares.{frozen}"
         )
     return name

@@ -37,10 +37,11 @@ def check_coverage(inputs: Inputs, sheet: Sheet) -> list[str]:
     """Refuse data that look cut short. With `force`, return the findings instead."""
     market, checks = inputs.market, inputs.book.checks
     before, today = (~np.isnan(market.bars.close[-2:])).sum(axis=1).tolist()
+    lists = () if inputs.liquidate else inputs.coverage
     findings = [
         f"{market.as_of} has {rows.number:,} {rows.what} against {rows.earlier_number:,} on {rows.earlier_day}, "
         f"under {checks.min_coverage:.0%} (checks.min_coverage)"
-        for rows in (Coverage("good bars", today, before, market.bars.day(-2)), *inputs.coverage)
+        for rows in (Coverage("good bars", today, before, market.bars.day(-2)), *lists)
         if rows.number < checks.min_coverage * rows.earlier_number - 1e-9
     ]
     size = np.abs(sheet.held)

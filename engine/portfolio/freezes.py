@@ -42,12 +42,19 @@ def find_freezes(inputs: Inputs, among: Mask) -> tuple[dict[int, list[Freeze]], 
         marks[place] = last = moves.close_at(-1, place) or inputs.old_closes.get(symbols[place])
         valued = f"at its close of {last.day}" if last else "at 0, having never had one"
         why = f"it has no good bar on {market.as_of} (it is valued {valued})"
-        freeze(place, why, "it has one, or its delisting is loaded", shares_are_sure=last is not None)
+        remedy = "a snapshot drops it, as it is delisted" if market.delisted[place] else "its delisting is loaded"
+        freeze(place, why, f"it has one, or {remedy}", shares_are_sure=last is not None)
 
     for place in np.flatnonzero(among & (np.abs(moves.adjusted[-1]) > threshold)).tolist():
         marks[place] = moves.close_before(len(market.bars.days) - 1, place, threshold)
         why = f"its price moved {np.expm1(moves.adjusted[-1, place]):+.0%} to {market.close[place]:g} and may be wrong"
         freeze(place, why, "its next quiet day", shares_are_sure=True)
+
+    stale = moves.unmoved[-1] & (np.abs(moves.unexplained[-1]) > threshold) & (not inputs.shares_follow_closes)
+    for place in np.flatnonzero(among & stale).tolist():
+        marks[place] = moves.close_at(-2, place)
+        why = f"its close of {market.close[place]:g} does not show today's corporate action, so one of them is wrong"
+        freeze(place, why, "that is corrected, or its next quiet day")
 
     for place, symbol in found(list(inputs.doubts)):
         doubt = inputs.doubts[symbol]

@@ -70,6 +70,8 @@ class Inputs:
     breaks: frozenset[str] = frozenset()
     old_closes: Mapping[str, Close] = field(default_factory=dict)
     """The last close of each held name that has no good bar in the market's bars."""
+    shares_follow_closes: bool = False
+    """In a backtest a split changes the shares only if the closes show it, so adjusted closes are no fault."""
     force: bool = False
     liquidate: bool = False
     amendments: Mapping[str, float] = field(default_factory=dict)

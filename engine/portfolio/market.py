@@ -11,7 +11,7 @@ import pandas as pd
 
 from engine.errors import InputError, some
 from engine.portfolio.actions import Action, Actions
-from engine.portfolio.arrays import Dollars, Floats, Mask, mean_of_known, sample_variance
+from engine.portfolio.arrays import Dollars, Floats, Indices, Mask, mean_of_known, sample_variance
 from engine.portfolio.bars import Bars
 from engine.portfolio.moves import Moves, measure_moves
 
@@ -115,10 +115,16 @@ class Market:
         due = self.actions.between(self.as_of, self.next_day)
         return {action.symbol: action for action in due}
 
+    def with_new_names(self, listed: Indices) -> Mask:
+        """Mark some names. A list may still use a symbol that a rename has left unused, and then means the new one."""
+        marked = np.isin(np.arange(len(self.symbols)), listed)
+        for rename in self.actions.renames if marked.any() else ():
+            if rename.day <= self.as_of and rename.symbol in self.symbols and rename.value in self.symbols:
+                old, new = self.symbols.get_loc(rename.symbol), self.symbols.get_loc(rename.value)
+                marked[new] |= marked[old] & np.isnan(self.close[old])
+        return marked
+
     @cached_property
     def delisted(self) -> Mask:
-        gone = {self.actions.subject_on(self.as_of, a): a.day for a in self.actions.delistings if a.day <= self.as_of}
-        for rename in self.actions.renames:  # a symbol that has been freed can be taken again
-            if gone.get(rename.value, date.max) < rename.day <= self.as_of:
-                del gone[rename.value]
+        gone = self.actions.delisted_by(self.as_of)
         return self.symbols.isin(list(gone)) if gone else np.zeros(len(self.symbols), bool)

@@ -17,6 +17,9 @@ MAX_FACTOR_STEP = log(1.2)
 _UNMISTAKABLE = 0.15
 """An action this large, as a log ratio, stands out from a day's ordinary move."""
 
+_SAME = 0.05
+"""How far, as a share of their size, two steps of one action may differ through rounded prices."""
+
 
 @dataclass(frozen=True)
 class Close:
@@ -45,6 +48,8 @@ class Moves:
     """The move of the raw close that is left once the loaded actions are taken out."""
     stepped: Mask
     """Where close / adj_close stepped, and the loaded actions do not account for it."""
+    unmoved: Mask
+    """Where a large action left the close as it was: the closes are adjusted already, or that one is stale."""
 
     @property
     def returns(self) -> Floats:
@@ -81,15 +86,22 @@ def measure_moves(bars: Bars, actions: Actions) -> Moves:
     raw, vendor = _log_changes(bars.close, latest), _log_changes(bars.adj_close, latest)
     np.copyto(vendor, raw, where=np.isnan(vendor))
     step = vendor - raw
-    stepped = np.abs(step) > MAX_FACTOR_STEP
-    for cell, effect in _effects(bars, actions, latest).items():
+    stepped, unmoved = np.abs(step) > MAX_FACTOR_STEP, np.zeros(step.shape, bool)
+    effects = _effects(bars, actions, latest)
+    for cell, effect in effects.items():
         raw[cell] += effect
         stepped[cell] &= abs(step[cell] - effect) > MAX_FACTOR_STEP
-        in_adj_close = abs(step[cell] - effect) < abs(step[cell])
-        in_close = abs(effect) > _UNMISTAKABLE and abs(vendor[cell]) < abs(raw[cell])
-        if not (in_adj_close or in_close):
+        if abs(step[cell] - effect) < abs(step[cell]):
+            # A vendor that restates only its last few days leaves the opposite step where they begin.
+            row, column = cell
+            for earlier in np.flatnonzero(np.abs(step[:row, column] + effect) < _SAME * abs(effect))[-1:].tolist():
+                if (seam := (earlier, column)) not in effects:
+                    vendor[seam], stepped[seam] = raw[seam], False
+        elif abs(effect) > _UNMISTAKABLE and abs(vendor[cell]) < abs(effect) / 4:
+            unmoved[cell] = True
+        else:
             vendor[cell] = raw[cell]
-    return Moves(bars, latest, adjusted=vendor, unexplained=raw, stepped=stepped)
+    return Moves(bars, latest, adjusted=vendor, unexplained=raw, stepped=stepped, unmoved=unmoved)
 
 
 def _latest_known(prices: Floats) -> Indices:
@@ -118,8 +130,7 @@ def _effects(bars: Bars, actions: Actions, latest: Indices) -> dict[tuple[int, i
     columns = bars.symbols.get_indexer([actions.subject_on(last, action) for action in priced])  # type: ignore[arg-type]
     firsts = np.searchsorted(bars.days, np.array([action.day for action in priced], dtype="datetime64[D]"))
     for action, first, column in zip(priced, firsts.tolist(), columns.tolist(), strict=True):
-        before = latest[first - 1, column]
-        if column < 0 or before < 0 or latest[-1, column] < first:
+        if column < 0 or (before := latest[first - 1, column]) < 0 or latest[-1, column] < first:
             continue
         cell = (first + int(np.argmax(latest[first:, column] >= first)), column)
         so_far = effects.get(cell, 0.0)

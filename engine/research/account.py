@@ -112,4 +112,4 @@ class Account:
             if close := moves.close_at(-1, place):
                 old_closes[symbol := market.symbols[place]] = close
                 shares[place] *= market.actions.split_ratio(symbol, close.day, market.as_of)
-        return replace(inputs, shares=shares, old_closes=old_closes)
+        return replace(inputs, shares=shares, old_closes=old_closes, shares_follow_closes=True)

@@ -174,4 +174,4 @@ class History:
         old, new = renamed(self.actions, market.symbols, lists.days[row].item(), market.as_of)
         covered[:, old] = False
         covered[:, new] |= listed[:, old]
-        return dict(zip(RULES, covered, strict=True))
+        return {rule: market.with_new_names(np.flatnonzero(names)) for rule, names in zip(RULES, covered, strict=True)}

@@ -16,6 +16,12 @@ from engine.store.transaction import Transaction, Writer, checked_text
 
 _WRITE_LOCK = 0x7265_6261_6C61_6E63
 """The PostgreSQL advisory lock that writers queue on."""
+_BEGIN = {
+    True: "SET TRANSACTION ISOLATION LEVEL READ COMMITTED",  # a writer must see what was stored while it queued
+    False: "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
+}
+_EXACT_VALUES = "SET LOCAL extra_float_digits = 3; SET LOCAL DateStyle = 'ISO'"
+"""Whatever the server's defaults, a value reads back as it was written."""
 _HAS_SCHEMA = {
     "sqlite": "SELECT name FROM sqlite_master WHERE name = 'alembic_version'",
     "postgresql": "SELECT to_regclass('alembic_version')",
@@ -54,16 +60,15 @@ def connection(address: Address, *, write: bool, create: bool = False) -> Iterat
     if address.file and not create and not address.file.is_file():
         raise InputError(f"There is no database at {address}. Check --db, or create one with `rebalance db upgrade`.")
     patience = _patience()
+    milliseconds = max(1, round(patience * 1000))
     try:
         with _engine(address, patience, create).connect() as conn:
             if address.file:
                 conn.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
-            elif write:
-                conn.exec_driver_sql(f"SET LOCAL lock_timeout = {max(1, round(patience * 1000))}")
-                conn.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})")
             else:
-                conn.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-                conn.exec_driver_sql(f"SET LOCAL lock_timeout = {max(1, round(patience * 1000))}")
+                conn.exec_driver_sql(f"{_BEGIN[write]}; {_EXACT_VALUES}; SET LOCAL lock_timeout = {milliseconds}")
+                if write:
+                    conn.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})")
             yield conn
             conn.commit()
     except sa.exc.DBAPIError as error:
@@ -145,6 +150,8 @@ def _explain(error: BaseException, address: Address, patience: float) -> Rebalan
             f"The database at {address} is locked by another job, and was not free in {patience:g} s. "
             "Try again, or wait longer with REBALANCE_LOCK_TIMEOUT."
         )
+    if "permission denied" in cause:
+        return StoreError(f"The database at {address} refused: {cause}. Ask its owner for that right.")
     if "not a database" in cause:
         return InputError(f"{address} is not a SQLite database. Check --db.")
     if "connection" in cause or "resolve host" in cause:

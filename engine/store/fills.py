@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 import sqlalchemy as sa
 
+from engine.portfolio.orders import BUYS
+from engine.store.runs import Header
 from engine.store.schema import fills, orders
 from engine.store.transaction import Transaction
 
@@ -37,6 +39,14 @@ def of_run(tx: Transaction, run_id: int) -> pd.DataFrame:
 def of_orders(tx: Transaction, order_ids: Collection[str] | sa.Select[Any]) -> pd.DataFrame:
     columns = (fills.c.order_id, fills.c.shares, fills.c.price, fills.c.fee)
     return tx.frame(_standing(tx, *columns).where(fills.c.order_id.in_(order_ids)))
+
+
+def bear_on(tx: Transaction, run: Header) -> bool:
+    """Say whether a fill since the run's day has the symbol and direction of one of its orders, with its id or not."""
+    alike = (orders.c.symbol == fills.c.symbol) & (orders.c.side.in_(BUYS) == fills.c.side.in_(BUYS))
+    later = _standing(tx, fills.c.fill_id).where(fills.c.book == run.book, fills.c.trade_date > run.as_of)
+    query = later.join(orders, alike).where(orders.c.run_id == run.run_id)
+    return tx.conn.execute(query.limit(1)).first() is not None
 
 
 def all_versions(tx: Transaction, book: str, days: Collection[date]) -> pd.DataFrame:

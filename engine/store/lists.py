@@ -34,6 +34,11 @@ def in_force(tx: Transaction, book: str, kind: str, through: date = date.max) ->
     return DatedList(found.date, tx.frame(sa.select(*values).where(*where)))
 
 
+def last_day(tx: Transaction, book: str, kind: str) -> date | None:
+    query = sa.select(sa.func.max(lists.c.date)).where(lists.c.book == book, lists.c.kind == kind, tx.sees(lists))
+    return tx.conn.execute(query).scalar()
+
+
 def as_records(tx: Transaction, book: str, kind: str, dated: dict[date, pd.DataFrame]) -> dict[sa.Table, pd.DataFrame]:
     """Return the records that store these lists, leaving out each one that is stored as it is."""
     stored_days = sa.select(lists.c.date).where(lists.c.book == book, lists.c.kind == kind, tx.sees(lists))

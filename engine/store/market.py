@@ -61,12 +61,13 @@ def last_price_day(tx: Transaction) -> date | None:
     return tx.conn.execute(query).scalar()
 
 
-def bar_counts(tx: Transaction, first: date) -> Iterator[tuple[date, int]]:
-    """Yield each day that has bars, from `first` on, with their number."""
+def bar_counts(tx: Transaction, first: date, run_id: int) -> Iterator[tuple[date, int]]:
+    """Yield each day that has bars, from `first` on, with how many of a run's names have one."""
+    names = sa.select(schema.run_names.c.symbol).where(schema.run_names.c.run_id == run_id)
     later = sa.select(prices.c.date).where(tx.sees(prices)).order_by(prices.c.date).limit(1)
     while day := tx.conn.execute(later.where(prices.c.date >= first)).scalar():
         query = sa.select(sa.func.count(prices.c.symbol.distinct())).where(prices.c.date == day, tx.sees(prices))
-        yield day, tx.conn.execute(query).scalar_one()
+        yield day, tx.conn.execute(query.where(prices.c.symbol.in_(names))).scalar_one()
         first = day + timedelta(1)
 
 

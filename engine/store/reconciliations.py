@@ -55,6 +55,13 @@ def latest(tx: Transaction, book: str, through: date = date.max) -> Reconciliati
     return next(iter(newest_first(tx, book, through=through, limit=1)), None)
 
 
+def event_of(tx: Transaction, result: Reconciliation) -> int:
+    """Return the event of the last reconciliation of that book and day."""
+    table = reconciliations
+    query = sa.select(sa.func.max(table.c.event_id)).where(table.c.book == result.book, table.c.date == result.as_of)
+    return int(tx.conn.execute(query.where(tx.sees(table))).scalar_one())
+
+
 def as_records(result: Reconciliation) -> dict[sa.Table, pd.DataFrame]:
     return {
         reconciliations: pd.DataFrame([{"book": result.book, "date": result.as_of, "accepted": result.accepted}]),

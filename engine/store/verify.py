@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any
@@ -60,8 +60,10 @@ def _chain_problems(events: dict[int, dict[str, Any]]) -> Iterator[str]:
 
 def _hash_holds(previous: str, event: dict[str, Any]) -> bool:
     try:
-        moment = datetime.fromisoformat(str(event["recorded_at"]))
+        moment = datetime.fromisoformat(str(stored := event["recorded_at"]))
     except ValueError:
+        return False
+    if isinstance(stored, str) and stored != f"{moment:%Y-%m-%d %H:%M:%S.%f}":
         return False
     return bool(seals.event_hash(previous, event | {"recorded_at": moment}) == event["hash"])
 
@@ -92,6 +94,7 @@ def _difference(
     checksums: dict[str, str] = {}
     if found:
         try:
+            _require_as_written(table, found)
             batch = Batch.of(table, frames.to_frame(table.columns, found), keep_blanks=True)
             seal = seals.seal(batch, expected["columns"] if expected else list(batch.columns))
         except (ValueError, TypeError, KeyError):
@@ -112,6 +115,17 @@ def _difference(
     named = "; ".join(f"{verb} {some(names, 10)}" for verb, names in findings.items() if names) or "changed"
     number = expected.get("rows") if expected else 0
     return named if number == len(found) else f"{named} ({count(len(found), 'row')} found, {number} written)"
+
+
+def _require_as_written(table: sa.Table, rows: Sequence[Any]) -> None:
+    """SQLite takes any value in any column. A date or a text in another form hashes alike, but hides from queries."""
+    for column, values in zip(table.columns, zip(*rows, strict=True), strict=True):
+        foreign = {bytes} if isinstance(column.type, sa.String | sa.Date) else {bytes, str}
+        as_written = foreign.isdisjoint(map(type, values))
+        if isinstance(column.type, sa.Date):
+            as_written &= all(date.fromisoformat(str(day)).isoformat() == str(day) for day in set(values))
+        if not as_written:
+            raise TypeError(column.name)
 
 
 def _describe(event_id: int, event: dict[str, Any] | None) -> str:

@@ -123,3 +123,18 @@ def test_replay_allows_for_floating_point_and_for_no_more(sqlite_desk, monkeypat
     sqlite_desk.run()
     monkeypatch.setattr(regression, "bounded_regression", elsewhere)
     assert engine.replay(sqlite_desk.db, 1).ok == same
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("positions", "date = date || ' 00:00:00'"),
+        ("positions", "symbol = CAST(symbol AS BLOB)"),
+        ("positions", "shares = CAST(shares AS BLOB)"),
+        ("events", "recorded_at = REPLACE(recorded_at, ' ', 'T')"),
+    ],
+)
+def test_the_same_value_in_a_form_that_hides_from_queries_is_a_finding(sqlite_desk, name, change):
+    sqlite_desk.hold(D0, S05=100)
+    sqlite_desk.tamper(name, f"UPDATE {name} SET {change}")
+    assert not engine.verify_trail(sqlite_desk.db).ok

@@ -38,3 +38,13 @@ def test_different_books_at_once_leave_one_chain(desk):
     assert sorted(side_by_side(*(call("run", desk.db, book, D0) for book in books))) == [1, 2, 3, 4]
     assert sorted(run.book for run in engine.list_runs(desk.db)) == sorted(books)
     assert engine.verify_trail(desk.db).ok
+
+
+def test_a_servers_own_defaults_change_nothing(postgres_desk):
+    desk = postgres_desk
+    name = desk.sql("SELECT current_database()")[0][0]
+    isolation = "default_transaction_isolation = 'serializable'"
+    for setting in (isolation, "extra_float_digits = 0", "DateStyle = 'SQL, DMY'"):
+        desk.sql(f"ALTER DATABASE {name} SET {setting}")
+    assert side_by_side(*[call("run", desk.db, "core", D0)] * 3) == [1, 1, 1]
+    assert engine.verify_trail(desk.db).ok

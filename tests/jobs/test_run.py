@@ -16,7 +16,7 @@ def test_a_first_run_establishes_a_neutral_book_and_a_retry_returns_it(desk):
     assert value.abs().sum() == pytest.approx(1e6, rel=1e-3)
     assert value.groupby(run.names["group"]).sum().abs().max() < 100
     assert set(run.names["symbol"]) == set(SYMBOLS)
-    assert run.warnings == ("No positions are loaded for core, so the book is flat.",)
+    assert run.warnings == ("No positions are loaded for core as of 2025-06-10, so the book is flat.",)
     head = desk.head()
     desk.stock()
     assert desk.run(user="another").run_id == run.run_id

@@ -7,7 +7,7 @@ import pytest
 from engine.portfolio.bars import FIELDS, is_bad
 from engine.portfolio.market import floored, returns_needed
 from tests.desk import D0, SYMBOLS, scaled
-from tests.portfolio.days import WINDOW, market, window_bars
+from tests.portfolio.days import WINDOW, market, names, window_bars
 
 S05 = SYMBOLS.index("S05")
 EX_DATE = WINDOW[10]
@@ -111,3 +111,23 @@ def test_history_follows_a_rename():
     today = market(rows, [(EX_DATE, "S05", "rename", "NEW")], pd.Index([*SYMBOLS, "NEW"]))
     assert (today.addv[-1], today.variance[-1]) == pytest.approx((market().addv[S05], market().variance[S05]))
     assert today.addv[S05] == 0
+
+
+def test_a_small_split_on_a_lively_day_is_still_taken_out():
+    rows, split = after_split(1.25 / 1.15, adj_close="absent"), [(EX_DATE, "S05", "split", "5/4")]
+    assert market(rows, split).moves.returns[9, S05] == pytest.approx(market().moves.returns[9, S05] + log(1.15))
+
+
+@pytest.mark.parametrize("ratio", ["2", "1/15", "21/20"])
+def test_a_history_that_is_restated_only_for_its_last_days_shows_no_split(ratio):
+    rows = after_split(pd.eval(ratio), adj_close="restated")
+    rows["adj_close"] = rows["adj_close"].where(rows["date"] >= WINDOW[6], rows["close"])
+    today = market(rows, [(EX_DATE, "S05", "split", ratio)])
+    assert today.moves.returns[:, S05] == pytest.approx(market().moves.returns[:, S05])
+    assert today.moves.doubts(0.35) == []
+
+
+def test_a_close_that_misses_its_split_is_not_traded_on():
+    name = names(actions=[(D0, "S05", "split", "1/15")]).loc["S05"]
+    assert (name["binding"], name["trade_shares"]) == ("frozen", 0)
+    assert name["price"] == pytest.approx(15 * market().bars.close[-2, S05])

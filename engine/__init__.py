@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from engine.errors import InputError, RebalanceError, RefusedError, StoreError
     from engine.files import ReadOptions
+    from engine.jobs.access.users import User, add_user, disable_user, list_users, set_password
     from engine.jobs.audit import Replay, audit_log, replay, verify_trail
     from engine.jobs.books import BookVersion, apply_book, list_books, show_book
     from engine.jobs.close_day import DayClose, close_day
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from engine.jobs.review import amend, approve, reject
     from engine.jobs.run import run
     from engine.jobs.run_all import BookOutcome, run_all
-    from engine.jobs.users import User, add_user, disable_user, list_users, set_password
     from engine.research.combination import Combination, combine_files
     from engine.research.daily import DailyBacktest, backtest_daily
     from engine.research.intraday import IntradayBacktest, backtest_intraday
@@ -118,7 +118,7 @@ _HOMES = {
     "engine.jobs.review": ("amend", "approve", "reject"),
     "engine.jobs.run": ("run",),
     "engine.jobs.run_all": ("BookOutcome", "run_all"),
-    "engine.jobs.users": ("User", "add_user", "disable_user", "list_users", "set_password"),
+    "engine.jobs.access.users": ("User", "add_user", "disable_user", "list_users", "set_password"),
     "engine.research.combination": ("Combination", "combine_files"),
     "engine.research.daily": ("DailyBacktest", "backtest_daily"),
     "engine.research.intraday": ("IntradayBacktest", "backtest_intraday"),

@@ -1,11 +1,8 @@
-"""What every job shares: its log, its dates, the spelling of symbols, and what a load changes."""
+"""What every job shares: its log, its dates, and the spelling of symbols."""
 
 import logging
-from dataclasses import dataclass
 from datetime import date, datetime
 
-import pandas as pd
-import sqlalchemy as sa
 import structlog
 
 from engine.errors import InputError
@@ -14,23 +11,13 @@ from engine.store import market
 from engine.store.address import Db
 from engine.store.transaction import Transaction
 
-__all__ = ["Change", "Day", "Db", "as_day", "log", "spellings"]
+__all__ = ["Day", "Db", "as_day", "log", "spellings"]
 
 Day = date | str
 """A date, or its ISO 8601 text."""
 
 log = structlog.wrap_logger(logging.getLogger("engine"))
 """Silent in a program that has not set up logging, as a library should be."""
-
-
-@dataclass(frozen=True)
-class Change:
-    """What a load would add to the store."""
-
-    records: dict[sa.Table, pd.DataFrame]
-    rows: int
-    affects_from: date | None
-    warnings: list[str]
 
 
 def as_day(day: Day) -> date:

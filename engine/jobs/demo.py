@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
-from engine.jobs import passwords
+from engine.jobs.access import passwords
+from engine.jobs.access.users import add_user, list_users, set_password
 from engine.jobs.books import apply_book
 from engine.jobs.close_day import close_day
 from engine.jobs.common import Db
@@ -21,7 +22,6 @@ from engine.jobs.reports import Run, list_runs, show_run
 from engine.jobs.review import approve
 from engine.jobs.run import run
 from engine.jobs.synthetic import BOOK, SyntheticMarket, synthetic_market
-from engine.jobs.users import add_user, list_users, set_password
 from engine.store import books, market, trail
 from engine.store.address import Address
 from engine.store.admin import upgrade_database

@@ -7,24 +7,24 @@ import pandas as pd
 
 from engine.errors import InputError, some
 from engine.files import Reading, ReadOptions, Source, read, respell
-from engine.jobs import book_changes, fill_changes, market_changes
-from engine.jobs.common import Change, Day, Db, as_day, log, spellings
+from engine.jobs.changes import Change, fills, lists, market
+from engine.jobs.common import Day, Db, as_day, log, spellings
 from engine.store import books
 from engine.store.database import reading, writing
 from engine.store.frames import Progress
 from engine.store.transaction import Transaction
 
 _MARKET_KINDS: dict[str, Callable[[Transaction, Reading], Change]] = {
-    "securities": market_changes.securities,
-    "prices": market_changes.prices,
-    "actions": market_changes.actions,
-    "loadings": market_changes.loadings,
+    "securities": market.securities,
+    "prices": market.prices,
+    "actions": market.actions,
+    "loadings": market.loadings,
 }
 _BOOK_KINDS: dict[str, Callable[[Transaction, Reading, str], Change]] = {
-    "alphas": book_changes.dated_lists,
-    "positions": book_changes.dated_lists,
-    "restrictions": book_changes.dated_lists,
-    "fills": fill_changes.new_fills,
+    "alphas": lists.dated_lists,
+    "positions": lists.dated_lists,
+    "restrictions": lists.dated_lists,
+    "fills": fills.new_fills,
 }
 KINDS = (*_MARKET_KINDS, *_BOOK_KINDS)
 

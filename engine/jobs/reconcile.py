@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from engine.errors import InputError, some
 from engine.files import ReadOptions, Source, respell
-from engine.jobs.book_changes import by_date
+from engine.jobs.changes.lists import by_date
 from engine.jobs.common import Day, Db, log, spellings
 from engine.jobs.holdings import by_symbol, changed_since, shares_on
 from engine.jobs.load import describe_files, read_for

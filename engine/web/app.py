@@ -9,8 +9,8 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from engine.errors import InputError
+from engine.jobs.access.sessions import Door
 from engine.jobs.common import Db
-from engine.jobs.sessions import Door
 from engine.web import decisions, pages, signin
 from engine.web.gate import STATIC, gate
 from engine.web.render import compile_templates, problem

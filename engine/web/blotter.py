@@ -5,7 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
-from engine.jobs.briefing import Briefing
+from engine.jobs.pages.briefing import Briefing
 from engine.web.listing import Listing, Text, View, paged, search
 
 

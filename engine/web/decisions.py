@@ -9,10 +9,10 @@ from fastapi.responses import RedirectResponse
 
 from engine.errors import InputError, RefusedError
 from engine.jobs import review
+from engine.jobs.access.sessions import as_trader
+from engine.jobs.access.users import User
 from engine.jobs.common import Db
 from engine.jobs.export import export_orders
-from engine.jobs.sessions import as_trader
-from engine.jobs.users import User
 from engine.web.blotter import OrdersView
 from engine.web.pages import name_page, run_page
 from engine.web.render import problem

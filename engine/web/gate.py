@@ -12,8 +12,8 @@ from fastapi.responses import RedirectResponse
 from starlette.requests import ClientDisconnect
 
 from engine.errors import RebalanceError
+from engine.jobs.access.sessions import signed_in
 from engine.jobs.common import log
-from engine.jobs.sessions import signed_in
 from engine.web.render import problem
 from engine.web.visit import db_of, form_token, over_tls, token_of, user_of
 

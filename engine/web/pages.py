@@ -7,13 +7,13 @@ from fastapi import APIRouter, Query, Request, Response
 from engine.errors import InputError
 from engine.jobs.audit import audit_log
 from engine.jobs.books import list_books
-from engine.jobs.briefing import brief
 from engine.jobs.common import Db, as_day
-from engine.jobs.dossier import dossier
-from engine.jobs.overview import overview
+from engine.jobs.pages.briefing import brief
+from engine.jobs.pages.dossier import dossier
+from engine.jobs.pages.overview import overview
+from engine.jobs.pages.valuation import value_positions
 from engine.jobs.reconcile import open_breaks
 from engine.jobs.reports import list_runs, show_run
-from engine.jobs.valuation import value_positions
 from engine.web import plots
 from engine.web.blotter import OrdersView, blotter
 from engine.web.listing import PAGE_SIZE, Text, View, paged, search

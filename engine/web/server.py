@@ -7,8 +7,8 @@ from collections.abc import Callable
 import uvicorn
 
 from engine.errors import InputError
+from engine.jobs.access.users import list_users
 from engine.jobs.common import Db, log
-from engine.jobs.users import list_users
 from engine.web.app import create_app
 
 

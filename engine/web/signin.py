@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import RedirectResponse
 
-from engine.jobs import passwords, sessions
+from engine.jobs.access import passwords, sessions
 from engine.web.render import page
 from engine.web.visit import Database, SignedIn, form_token, hand_over, token_of
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import Depends, Request, Response
 
+from engine.jobs.access.users import User
 from engine.jobs.common import Db
-from engine.jobs.users import User
 
 
 def db_of(request: Request) -> Db:

@@ -17,7 +17,7 @@ import pandas as pd
 import engine
 from benchmarks import desk
 from benchmarks.harness import reference, report
-from engine.jobs import passwords
+from engine.jobs.access import passwords
 from engine.web.visit import form_token
 
 _ROUNDS = 15

@@ -6,9 +6,9 @@ import pytest
 from argon2 import PasswordHasher
 
 import engine
-from engine.jobs import sessions
-from engine.jobs.sessions import Door, TooManyTriesError, WrongPasswordError, signed_in
-from engine.jobs.throttle import Throttle
+from engine.jobs.access import sessions
+from engine.jobs.access.sessions import Door, TooManyTriesError, WrongPasswordError, signed_in
+from engine.jobs.access.throttle import Throttle
 
 PASSWORD = "correct horse battery"
 

@@ -10,8 +10,8 @@ import uvicorn
 from argon2 import PasswordHasher
 
 import engine
-from engine.jobs import passwords
-from engine.jobs.sessions import Door
+from engine.jobs.access import passwords
+from engine.jobs.access.sessions import Door
 from engine.web.app import create_app
 from tests.desk import SECURITIES, Desk
 from tests.web.site import MARKUP, PASSWORD, USERS, Site

@@ -10,8 +10,8 @@ import pandas as pd
 
 from engine.errors import InputError, count, some
 from engine.files import Reading
-from engine.jobs.book_changes import storable_shares
-from engine.jobs.common import Change
+from engine.jobs.changes import Change
+from engine.jobs.changes.lists import storable_shares
 from engine.portfolio.calendar import trading_days
 from engine.portfolio.orders import BUYS, exact
 from engine.store import books, fills, lists, runs, schema

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from engine.errors import InputError, count, some
 from engine.files import Reading
 from engine.files.words import look_alikes
-from engine.jobs.common import Change
+from engine.jobs.changes import Change
 from engine.portfolio.actions import CANCEL, Action
 from engine.portfolio.bars import FIELDS, is_bad
 from engine.portfolio.book import Level

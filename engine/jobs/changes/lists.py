@@ -7,8 +7,8 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.files import Reading
-from engine.jobs.common import Change
-from engine.jobs.market_changes import unknown_symbols
+from engine.jobs.changes import Change
+from engine.jobs.changes.market import unknown_symbols
 from engine.portfolio.arrays import MOST_SHARES
 from engine.portfolio.orders import exact
 from engine.store import lists, market, schema

@@ -5,8 +5,8 @@ from typing import Any
 
 from engine.jobs.common import Db
 from engine.jobs.explain import Explanation, explain
+from engine.jobs.pages.standing import Standing, standing_of
 from engine.jobs.reports import RunEntry, entry
-from engine.jobs.standing import Standing, standing_of
 from engine.portfolio.lots import lots_inside
 from engine.store import fills, history, runs
 from engine.store.database import reading

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from engine.jobs.common import Db
-from engine.jobs.comparison import Comparison, compare
+from engine.jobs.pages.comparison import Comparison, compare
+from engine.jobs.pages.standing import Standing, standing_of
 from engine.jobs.reports import Run, read_run
-from engine.jobs.standing import Standing, standing_of
 from engine.store import history, runs
 from engine.store.database import reading
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 from engine.errors import InputError, RefusedError
-from engine.jobs import passwords
+from engine.jobs.access import passwords
 from engine.jobs.common import Db
 from engine.store import users
 from engine.store.database import reading, writing

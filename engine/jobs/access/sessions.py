@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 from math import ceil
 
 from engine.errors import RefusedError, count
-from engine.jobs import passwords
+from engine.jobs.access import passwords
+from engine.jobs.access.throttle import Throttle
 from engine.jobs.common import Db
 from engine.jobs.review import deciding
-from engine.jobs.throttle import Throttle
 from engine.store import users
 from engine.store.database import reading, writing
 from engine.store.users import User

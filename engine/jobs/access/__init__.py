@@ -1,0 +1,1 @@
+"""Who may use the review site: users, passwords and sessions."""

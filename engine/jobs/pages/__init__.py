@@ -1,0 +1,1 @@
+"""What each page of the review site shows, read at one moment."""

@@ -25,6 +25,10 @@ SETTLED = 2e-14
 BLOCK = 1 << 19
 """The most numbers in a temporary copy of part of the loadings."""
 
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it hands each solve's
+# arrays back to the system, and faulting them in again is a third of the time. The block is never touched.
+np.empty(30_000_000, np.uint8)
+
 
 class Regression:
     """The problem over the names that can move, with the groups aimed as near neutral as they can come.

@@ -1,12 +1,10 @@
 """The solver beside PIQP, OSQP and CVXPY, and beside itself as the problem grows."""
 
-import subprocess
-import sys
 from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import in_turns, report
+from benchmarks.harness import in_turns, report, report_memory
 from benchmarks.solver_books import day_later, new_book, real_book
 from benchmarks.solver_peers import Program, by_cvxpy, by_osqp, by_piqp
 from engine import bounded_regression
@@ -15,14 +13,6 @@ PEERS = {"PIQP": by_piqp, "OSQP": by_osqp, "CVXPY": by_cvxpy}
 
 REPEATS = 10
 """A peer's turn is a whole search on γ. Ours is the mean of this many calls, so that it too is timed warm."""
-
-ALONE = """
-from benchmarks.solver_books import bounded_regression, new_book
-from pathlib import Path
-bounded_regression(**new_book(1_000_000))
-print(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-"""
-"""Prints a fresh process's peak memory in KiB. `getrusage` would count what its parent held."""
 
 
 def main() -> None:
@@ -65,9 +55,11 @@ def as_it_grows() -> None:
     small, large = in_turns({str(n): partial(bounded_regression, **book) for n, book in books.items()}, 5).values()
     times = f"{1e3 * large:.0f} ms, {1e3 * small:.0f} ms"
     report("1,000,000 names in 70,000 groups ÷ 100,000 names", large / small, times, at_most=25)
-    if sys.platform == "linux":
-        peak = int(subprocess.check_output([sys.executable, "-c", ALONE]))
-        report("1,000,000 names: peak memory of the whole process, GB", peak * 1024 / 1e9, at_most=1)
+    report_memory(_a_million_names, at_most=1)
+
+
+def _a_million_names() -> None:
+    bounded_regression(**new_book(1_000_000))
 
 
 def unbounded(book: dict) -> np.ndarray:

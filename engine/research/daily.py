@@ -41,16 +41,6 @@ class DailyBacktest:
     """A column a symbol: the signed shares ordered for the next trading day."""
     warnings: tuple[str, ...]
 
-    @classmethod
-    def of(cls, simulation: Simulation) -> "DailyBacktest":
-        daily = simulation.daily()
-        if daily["refused"].notna().all():
-            last = f"On {daily.index[-1]:%Y-%m-%d}: {daily['refused'].iloc[-1]}"
-            raise RefusedError(f"The run was refused on every day. {last}")
-        holdings, positions, orders = simulation.by_name()
-        investment, binding = simulation.book.investment, simulation.binding()
-        return cls(investment, daily, binding, holdings, positions, orders, tuple(_warnings(daily)))
-
     @property
     def summary(self) -> dict[str, Any]:
         """The headline figures. All but `sharpe` and the counts of days are fractions of the investment.
@@ -131,7 +121,7 @@ def backtest_daily(
     check_fill(fill, tables.prices)
     history, warnings = History.of(tables, [book], start, end), tables.warnings
     del tables  # the rows take more memory than the history that is laid out from them
-    result = DailyBacktest.of(simulate(history, [book], fill, progress, by_name=True)[0])
+    result = result_of(simulate(history, [book], fill, progress, by_name=True)[0])
     return replace(result, warnings=(*warnings, *result.warnings))
 
 
@@ -143,6 +133,16 @@ def as_book(book: BookSource) -> Book:
     if isinstance(book, str | Path):
         return read_book(book)
     raise InputError(f"book is a {type(book).__name__}. Give the path of a TOML file, or its settings as a dictionary.")
+
+
+def result_of(simulation: Simulation) -> DailyBacktest:
+    daily = simulation.daily()
+    if daily["refused"].notna().all():
+        last = f"On {daily.index[-1]:%Y-%m-%d}: {daily['refused'].iloc[-1]}"
+        raise RefusedError(f"The run was refused on every day. {last}")
+    holdings, positions, orders = simulation.by_name()
+    investment, binding = simulation.book.investment, simulation.binding()
+    return DailyBacktest(investment, daily, binding, holdings, positions, orders, tuple(_warnings(daily)))
 
 
 def _warnings(daily: pd.DataFrame) -> Iterator[str]:

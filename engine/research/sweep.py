@@ -17,7 +17,7 @@ from engine.errors import InputError, RebalanceError
 from engine.files import ReadOptions, write_table
 from engine.portfolio.book import Book, parse_book
 from engine.research.account import Fill, check_fill
-from engine.research.daily import BookSource, DailyBacktest, as_book
+from engine.research.daily import BookSource, DailyBacktest, as_book, result_of
 from engine.research.history import History
 from engine.research.output import output_folder
 from engine.research.simulation import simulate
@@ -143,7 +143,7 @@ def _backtests(
     outcomes: list[DailyBacktest | RebalanceError] = []
     for simulation in simulate(history, books, fill, progress, by_name=False):
         try:
-            outcomes.append(DailyBacktest.of(simulation))
+            outcomes.append(result_of(simulation))
         except RebalanceError as error:
             outcomes.append(error)
     return outcomes

@@ -31,7 +31,8 @@ def surface(desk):
 def _members(public):
     if inspect.isfunction(public):
         parameters = enumerate(inspect.signature(public).parameters.values())
-        return [f"({each.name})" if each.kind == each.KEYWORD_ONLY else f"({n}: {each.name})" for n, each in parameters]
+        by_place = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        return [f"({place}: {each.name})" if each.kind == by_place else f"({each.name})" for place, each in parameters]
     fields = [field.name for field in dataclasses.fields(public)] if dataclasses.is_dataclass(public) else []
     return [f".{name}" for name in {*fields, *vars(public)} if not name.startswith("_")]
 

@@ -27,6 +27,7 @@ class RunEntry:
     state: str
     status: str
     gross: float
+    liquidate: bool
     created_at: datetime
     created_by: str
 

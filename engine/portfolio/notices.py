@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.errors import count, some
-from engine.portfolio.arrays import Floats
+from engine.errors import count, dollars, some
+from engine.portfolio.arrays import Dollars, Floats
 from engine.portfolio.inputs import Inputs
 from engine.portfolio.regression import Regression
 from engine.portfolio.sheet import Sheet
@@ -16,6 +16,7 @@ from engine.solver import Result
 _NEUTRAL = 1e-9
 _FEW_BEAT_THE_COST = 0.25
 _NAMES_LISTED = 25
+_FAR_OFF = 0.01
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,20 @@ def _off_target(regression: Regression, result: Result) -> str:
     if (stopped_by[result.at_upper | result.at_lower] == "max_trade_addv").any():
         return f"{size}, below target. The limits are the cause: the trade cap lets the book be built only in stages."
     return f"{size}, below target. The limits are the cause: the position caps allow no more."
+
+
+def about_rounding(inputs: Inputs, sheet: Sheet, ideal: Dollars, traded: Dollars) -> Iterator[Notice]:
+    """The status speaks of the ideal trades. Say so where the orders leave the book far from those."""
+    gross, ideal_gross = (np.abs(sheet.held + trade).sum() for trade in (traded, ideal))
+    misses = np.bincount(sheet.group, traded - ideal, 1)
+    if max(abs(gross - ideal_gross), abs(misses.sum()), np.abs(misses).max()) > _FAR_OFF * inputs.book.investment:
+        lost = np.abs(ideal[(traded == 0) & (ideal != 0)])
+        yield Notice(
+            "rounding",
+            f"Whole lots and min_order leave the book far from its ideal: {count(len(lost), 'trade')} for "
+            f"${lost.sum():,.0f} get no order. After the orders, gross is ${gross:,.0f} (ideally ${ideal_gross:,.0f}) "
+            f"and net is {dollars((sheet.held + traded).sum())}.",
+        )
 
 
 def about_names(inputs: Inputs, sheet: Sheet) -> Iterator[Notice]:

@@ -15,7 +15,7 @@ from engine.portfolio.arrays import Dollars, Floats, Shares, Texts
 from engine.portfolio.checks import check_coverage, require_data
 from engine.portfolio.inputs import Inputs
 from engine.portfolio.lots import round_trades
-from engine.portfolio.notices import Notice, about_names, about_result
+from engine.portfolio.notices import Notice, about_names, about_result, about_rounding
 from engine.portfolio.orders import exact, legs
 from engine.portfolio.regression import Regression
 from engine.portfolio.sheet import Sheet, draw_up
@@ -99,6 +99,7 @@ class Proposal:
         return [
             *(Notice("forced", f"Forced past a check: {finding}.") for finding in self.overridden),
             *about_result(self.inputs, self.regression, self.result, self.hedge),
+            *about_rounding(self.inputs, self.sheet, self.ideal_trade, self.trade_shares * self.sheet.price),
             *about_names(self.inputs, self.sheet),
         ]
 

@@ -176,7 +176,8 @@ def _further_loadings(gate: Gate, usable: Mask, loadings: ArrayLike | None, turn
     if turnover is not None:
         rate = np.where(usable, gate.vector("turnover", turnover, np.nan), 1.0)
         gate.require((rate > 0) & (rate < inf), "turnover must be positive for the turnover factor")
-        rows = np.vstack([rows, np.where(usable, np.log(rate) - np.log(rate[usable]).mean(), 0.0)])
+        relative = np.log(rate / rate[usable].max())  # exactly 0 where all are equal: rounding would be an intercept
+        rows = np.vstack([rows, np.where(usable, relative - relative[usable].mean(), 0.0)])
         names.append("turnover")
     return pd.DataFrame(rows.T, columns=names)
 

@@ -1,7 +1,7 @@
 """What the caller gets back: the certified answer, labelled, with any conflict put into words."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,16 @@ BY_NAME = ("weights", "trades", "at_lower", "at_upper")
 BY_FACTOR = ("exposures", "multipliers")
 
 
+class _Labelled(Result):
+    """pandas lets `w *= 2` swap a Series' read-only values for new ones, so each reader gets a Series of its own."""
+
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(name)
+        if name in BY_NAME + BY_FACTOR:
+            return type(value)(value.to_numpy(), value.index.view(), name=name, copy=False)
+        return value
+
+
 def labelled(result: Result, names: Any) -> Result:
     import pandas as pd  # the caller passed a Series, so it is loaded already
 
@@ -91,7 +101,7 @@ def labelled(result: Result, names: Any) -> Result:
         for fields, index in ((BY_NAME, names), (BY_FACTOR, factors))
         for field in fields
     }
-    return replace(result, **series)
+    return _Labelled(**vars(result) | series)
 
 
 def _neutrality_warnings(problem: Problem, exposures: Vector) -> list[str]:

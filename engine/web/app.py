@@ -1,5 +1,6 @@
 """The site, put together, and the page for each way in which a request can fail."""
 
+import re
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
@@ -55,4 +56,5 @@ def _malformed(request: Request, error: RequestValidationError) -> Response:
 
 
 def _not_found(request: Request, error: InputError) -> Response:
-    return problem(request, 404, str(error))
+    """A remedy that names a command is of no use in a browser."""
+    return problem(request, 404, re.sub(r"(?<=\.) [^.`]*`rebalance .*", "", str(error)))

@@ -199,3 +199,8 @@ def test_an_amendment_stays_inside_the_bounds(case, allowed, refused):
 def test_an_amendment_is_whole_lots():
     with pytest.raises(InputError, match="lots of 100"):
         names(securities=SECURITIES.assign(lot_size=100), amendments={"S06": 150.0})
+
+
+def test_a_smallest_order_that_guts_the_book_is_warned_of():
+    assert "far from its ideal" not in warnings()
+    assert "After the orders, gross is $0 (ideally $1,000,000)" in warnings(book={"limits": {"min_order": 90_000}})

@@ -161,3 +161,9 @@ def test_bounds_too_tight_for_the_gross_say_so():
 def test_bad_input_is_named(returns, options, message):
     with pytest.raises(engine.InputError, match=message):
         engine.combine_alphas(returns, **options)
+
+
+@pytest.mark.parametrize("turnover", [0.1, 0.2, 0.3, 1.1])
+def test_equal_turnovers_make_no_factor(turnover):
+    result = engine.combine_alphas(RETURNS, turnover=turnover, turnover_factor=True)
+    assert result.weights.to_numpy() == pytest.approx(engine.combine_alphas(RETURNS).weights.to_numpy())

@@ -148,3 +148,10 @@ def test_the_result_cannot_be_changed(alpha):
     for vector in (result.weights, result.trades, result.multipliers, result.exposures, result.at_lower):
         with pytest.raises(ValueError, match="read-only"):
             vector[:] = vector.max()
+
+
+def test_a_labelled_result_cannot_be_changed_through_its_series():
+    result = bounded_regression(pd.Series([3.0, 1, -1, -3]))
+    dollars = result.weights
+    dollars *= 2e7
+    assert result.weights.tolist() == pytest.approx([0.375, 0.125, -0.125, -0.375])

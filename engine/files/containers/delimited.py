@@ -23,7 +23,8 @@ _LONGEST_LINE = 64 * limits.MIB
 
 def sheets(name: str, data: bytes) -> list[Sheet]:
     """Return the text split by each separator that it may have. The header will tell which is right."""
-    data = data if data.endswith(b"\n") else data + b"\n"
+    ended = data.endswith(b"\n")
+    data = data if ended else data + b"\n"
     lines = data.count(b"\n")
     limits.check(name, lines, limits.ROWS, "rows")
     for start in range(0, len(data), _LONGEST_LINE):
@@ -32,15 +33,15 @@ def sheets(name: str, data: bytes) -> list[Sheet]:
     declared = _DECLARED.match(data)
     found = [mark for mark in _SEPARATORS if mark.encode() in data[:_SAMPLE]]
     separators = [declared[1].decode()] if declared else found or [","]
-    return [_Delimited(name, data, lines, separator) for separator in separators]
+    return [_Delimited(name, data, lines, separator, ended) for separator in separators]
 
 
 class _Delimited(Sheet):
     unit = "line"
 
-    def __init__(self, name: str, data: bytes, lines: int, separator: str) -> None:
+    def __init__(self, name: str, data: bytes, lines: int, separator: str, ended: bool) -> None:
         self.name, self.separator, self._data, self._lines = name, separator, data, lines
-        self.point_is_usual = separator == ","
+        self.point_is_usual, self.open_line = separator == ",", 0 if ended else lines
 
     def records(self) -> Iterator[Record]:
         return self._parse(io.BytesIO(self._data), first_line=1)

@@ -40,6 +40,7 @@ class Sheet(ABC):
     tab: str = ""  # a worksheet's name
     unit: str = "row"
     separator: str = ""  # between the cells of a text file
+    open_line: int = 0  # a text file's last line, where it has no line end
     point_is_usual: bool = False  # whether 4.125 may be taken for a decimal with no more evidence
 
     @abstractmethod

@@ -11,6 +11,8 @@ from engine.files import words
 from engine.files.instruments import keep_shares
 from engine.files.kinds.dating import row_dates
 from engine.files.kinds.repeats import drop_repeats
+from engine.files.layouts.layout import key, keys
+from engine.files.layouts.plain import SHARES
 from engine.files.numbers import numbers, share_counts
 from engine.files.reading import Floats, Indices, Reading
 from engine.files.table import Table, quoted
@@ -24,13 +26,16 @@ _SIDES = words.keyword(
         "buy_to_cover": "bc|btc|cover|buy cover|cover short|short cover|bought to cover",
     }
 )
-_NOT_DONE = r".*(cancel|cxl|reject|bust|void|expire|pending|working|submitted|unfilled).*|new|open"
+_NOT_DONE = r".*(cancel|cxl|reject|bust|void|expire|replace|correct|pending|working|submitted|unfilled).*|new|open"
 _IDENTITY = ["date", "symbol", "side", "shares", "price"]  # of a fill with no id, along with its rank
 
 
 def fills(table: Table) -> pd.DataFrame:
     keep_shares(table)
     table.forbid(table.matches("status", _NOT_DONE), "status", "so the row may not be a fill. Export the executions.")
+    if key(table.labels["shares"]) in keys(SHARES):
+        cause = 'so its shares may be those ordered. Call the column of shares that traded "fill qty".'
+        table.forbid(table.matches("status", "part.*"), "status", cause)
     if "fill_id" not in table and {"order_type", "as_of"} <= set(table.labels.values()):
         table.warn("it has the columns of an order file. Each order was read as filled in full, at the price shown.")
     rows = pd.DataFrame(

@@ -6,10 +6,11 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from engine.errors import count
+from engine.errors import InputError, count, some
 from engine.files import words
 from engine.files.instruments import keep_shares
 from engine.files.kinds.dating import list_dates
+from engine.files.layouts.layout import key
 from engine.files.numbers import BLANKS, numbers, share_counts
 from engine.files.reading import Floats
 from engine.files.table import Table, quoted
@@ -19,13 +20,31 @@ _RULES = words.keyword(dict.fromkeys(RULES, ""))
 _SIDES = words.keyword({"long": "l|long open positions", "short": "s|short open positions"})
 _YES_OR_NO = words.keyword({"yes": "y|true|t|1|s|short", "no": "n|false|f|0|l|long"})
 _SHORTS_ONLY = re.compile(r"shorts?\b(?!.*\blong)( positions| book| holdings|$)", re.IGNORECASE)
+_SHORT_MARKS = {  # by a spare column's name, the values that speak against a long position
+    "bs|sign": "s|sell|-1?",
+    "(market|mkt|position|net)?(value|val|notional|exposure)|n?mv": r"\D{0,2}[-−(].*[1-9].*",
+    ".*": "(shorts?|shrt)( (equity|equities|stock|position|sale|book))?",
+}
 _KEY = ["date", "symbol"]
 
 
 def restrictions(table: Table) -> pd.DataFrame:
-    return pd.DataFrame(
+    rows = pd.DataFrame(
         {"date": list_dates(table), "symbol": table.text("symbol", words.symbol), "rule": table.text("rule", _RULES)}
     )
+    return _as_full_lists(table, rows)
+
+
+def _as_full_lists(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """A date on each row may say when that name was added. Read as full lists, all but the newest would lapse."""
+    last = rows["date"] == rows["date"].max()
+    if lapsed := sorted(set(rows["symbol"]) - set(rows.loc[last, "symbol"])):
+        meaning = f"each date's rows are a complete list, so the last one, of {rows['date'].max():%Y-%m-%d}, drops "
+        remedy = f"{some(lapsed)}. If all the rows are one list, give them one date."
+        if "effective" in table.labels["date"].lower():
+            raise InputError(f"{table.name}: {meaning}{remedy} If not, call the column date.")
+        table.warn(meaning + remedy)
+    return rows
 
 
 def positions(table: Table) -> pd.DataFrame:
@@ -34,7 +53,7 @@ def positions(table: Table) -> pd.DataFrame:
     if "asset_class" not in table and (symbols == "USD").any():
         table.warn("USD was read as shares of the fund with that ticker. If it is cash, remove the row and load again.")
     rows = pd.DataFrame({"date": list_dates(table), "symbol": symbols, "shares": _signed_shares(table)})
-    return _add_up_lots(table, rows)
+    return _as_full_lists(table, _add_up_lots(table, rows))
 
 
 def _signed_shares(table: Table) -> Floats:
@@ -59,6 +78,10 @@ def _unsided(table: Table, shares: Floats) -> Floats:
     titles = (table.sheet.tab, *(" ".join(note.filled) for note in table.notes))
     if title := next(filter(_SHORTS_ONLY.match, titles), None):
         table.forbid(shares > 0, "shares", f"but the table is headed {quoted(title)}. Give each short a minus sign.")
+    for name in table.others if table.layout.is_plain else ():
+        marks = _SHORT_MARKS[next(label for label in _SHORT_MARKS if re.fullmatch(label, key(table.labels[name])))]
+        cause = 'which suggests a short, but the shares are positive. Give each short a minus sign, or a column "side".'
+        table.forbid(table.matches(name, marks) & (shares > 0), name, cause)
     return shares
 
 
@@ -72,6 +95,7 @@ def _add_up_lots(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     table.forbid(~table.matches("detail", "summary|lot|"), "detail", "but it must be Summary or Lot.")
     lots = table.matches("detail", "lot") | table.layout.lots
     if not lots.any() and table.layout.is_plain:
+        _refuse_unmarked_lots(table, rows)
         return rows
     summarised = pd.Series(~lots).groupby([rows["date"], rows["symbol"]]).transform("any").to_numpy()
     if (repeats := lots & summarised).any():
@@ -86,3 +110,11 @@ def _add_up_lots(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     table.warn(f"added {count(int(later.sum()), 'further lot')} to the first of the same symbol.")
     totals = rows.groupby(_KEY)["shares"].transform(lambda lot: float(sum(Decimal(str(each)) for each in lot)))
     return rows.assign(shares=totals)[~later]
+
+
+def _refuse_unmarked_lots(table: Table, rows: pd.DataFrame) -> None:
+    """A symbol's second row is a mere repeat only if nothing else in it differs."""
+    if (again := rows.duplicated(_KEY)).any():
+        whole = rows[_KEY].assign(**{name: table.distinct(name)[1] for name in table.others})
+        cause = 'which is listed twice. If these are lots, add them up, or write Lot in a column "Level of Detail".'
+        table.forbid((again & ~whole.duplicated()).to_numpy(), "symbol", cause)

@@ -1,5 +1,6 @@
 """Securities, prices, factor loadings and alphas."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from engine.files.reading import Reading
 from engine.files.table import Table, quoted
 
 _LEVELS = ("sector", "industry", "sub_industry")
+_IN_A_UNIT = re.compile(r"(\bin |\()(bps?\b|basis points|per ?cent|%)", re.IGNORECASE)
 _BAR = ("open", "high", "low", "close", "adj_close", "volume")
 
 
@@ -69,5 +71,8 @@ def loadings(table: Table) -> pd.DataFrame:
 def alphas(table: Table) -> pd.DataFrame:
     keys = {"date": row_dates(table), "symbol": table.text("symbol", words.symbol)}
     alpha = numbers(table, ["alpha"], percent=True)[:, 0]
+    if title := next(filter(_IN_A_UNIT.search, (" ".join(note.filled) for note in table.notes)), None):
+        cause = f"but the table is headed {quoted(title)}. Write each alpha in full, as 0.0012 or 0.12%."
+        table.forbid((alpha != 0) & ~table.matches("alpha", ".*%.*"), "alpha", cause)
     table.forbid(np.isnan(alpha), "alpha", "but a number is needed. Write 0 for no view, or remove the row to get out.")
     return pd.DataFrame({**keys, "alpha": alpha})

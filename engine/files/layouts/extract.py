@@ -18,7 +18,8 @@ from engine.files.numbers import holds_numbers
 from engine.files.reading import ReadOptions
 from engine.files.table import Table, quoted
 
-_NO_GUESSING = (("positions", "shares"), ("alphas", "alpha"), ("prices", "close"))  # rival columns must agree
+_NO_GUESSING = (("positions", "shares"), ("alphas", "alpha"), ("prices", "close"), ("actions", "value"))
+"""Rival columns for these must agree."""
 
 
 def extract(match: Match, options: ReadOptions) -> Table:

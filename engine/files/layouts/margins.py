@@ -36,6 +36,7 @@ def trim(table: Table, header_width: int) -> None:
         table.skip(_totals(table, keys), "totals", named_by="")
     _take_footer(table)
     _check_width(table, header_width)
+    _check_end(table)
 
 
 def blank_rows(table: Table, names: Iterable[str]) -> Mask:
@@ -135,6 +136,15 @@ def _check_width(table: Table, header_width: int) -> None:
             f"{table.where(int(spills.argmax()))}: the row has more cells than the header has names. "
             "Put quotes around a value that has the separator in it, or name the extra column."
         )
+
+
+def _check_end(table: Table) -> None:
+    """A download that broke off inside a number ends in a row with no line end, and fewer cells than any other."""
+    if len(table) > 1 and table.lines[-1] == table.sheet.open_line:
+        cells = np.sum([column.is_valid().to_numpy() for column in table.columns.values()], axis=0)
+        last = list(table.columns)[cells[-1] - 1]
+        if cells[-1] < cells[:-1].min() and last in table.layout.fields and is_number(table.cell(last, len(table) - 1)):
+            table.refuse(len(table) - 1, last, "and there the file ends. Is it cut short? If not, end the line.")
 
 
 def check_titles(table: Table, header: Record, above: list[Record]) -> None:

@@ -48,7 +48,7 @@ LAYOUTS = (
     Layout(
         "plain",
         "actions",
-        needs={"symbol": SYMBOL, "kind": "kind|action|action type|type|event", "value": "value"},
+        needs={"symbol": SYMBOL, "kind": "kind|action|action type|type|event", "value": "value|amount|ratio"},
         may_have={"date": "ex_date|date|effective date"},
     ),
     Layout("plain", "loadings", needs={"symbol": SYMBOL}, may_have={"date": DATE}),
@@ -91,7 +91,7 @@ LAYOUTS = (
             "fee": "fee|fees",
             "commission": "commission|commissions|comm",
             "replaces": "replaces",
-            "status": "status|order status",
+            "status": "exec type|execution type|status|order status|ord status|state",
             **HOLDING,
         },
         unless="header",
